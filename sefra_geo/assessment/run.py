@@ -1,0 +1,104 @@
+"""Running an assessment, and recording how it was made."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import platform
+import time
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..export.folder import check_writable, sha256, write_folder
+from ..export.formats import FORMAT, csv_bytes
+from ..export.run import File, result_files
+from ..fitting import Fit, fit_evidence
+from ..messages import Messages, note, recording, warn
+from ..read.files import PathLike, tracking
+from ..results.core import Results
+from .inputs import Inputs, load
+
+STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Mapping and writing"}
+_LIBRARIES = ("numpy", "pandas", "xarray", "dask", "rasterio", "shapely", "jax", "numpyro")
+
+
+def run(assessment: PathLike, out: PathLike) -> Results:
+    """Run an assessment file and write its results folder, as ``sefra run`` does."""
+    try:
+        with recording() as messages:
+            return run_recorded(Path(assessment), Path(out), messages)[1]
+    finally:
+        for text in messages.notes:
+            note(text)
+        for text in messages.warnings:
+            warn(text)
+
+
+def run_recorded(
+    path: Path, out: Path, messages: Messages, on_stage: Callable[[str], None] = lambda _: None
+) -> tuple[Fit, Results]:
+    began: dict[str, float] = {}
+
+    def begin(stage: str) -> None:
+        on_stage(stage)
+        began[stage] = time.perf_counter()
+
+    begin("read")
+    check_writable(out)
+    with tracking() as opened:
+        inputs = load(path)
+    hashes = {_relative(file, path.parent): _digest(file) for file in opened}
+    begin("fit")
+    phi = inputs.settings.model.phi
+    fit = fit_evidence(inputs.evidence, inputs.biology, inputs.sampling, phi, inputs.simulated)
+    results = fit._results(inputs.total, inputs.places)
+    begin("write")
+
+    def record() -> dict[str, Any]:
+        ends = [*list(began.values())[1:], time.perf_counter()]
+        return {
+            "format": FORMAT,
+            "simulated": inputs.simulated,
+            "versions": {"sefra-geo": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
+            **vars(inputs.sampling),
+            "device": fit._posterior.stats.attrs["device"],
+            "phi": phi,
+            "n_years": int(results.overlap.n_years),
+            "inputs": hashes,
+            "diagnostics": {name: min(value, 1e300) for name, value in fit.diagnostics.items()},
+            "warnings": messages.warnings,
+            "notes": messages.notes,
+            "seconds": {
+                s: round(end - t, 3) for (s, t), end in zip(began.items(), ends, strict=True)
+            },
+        }
+
+    write_folder(out, _files(inputs, fit, results), record, opened)
+    return fit, results
+
+
+def _files(inputs: Inputs, fit: Fit, results: Results) -> Iterator[File]:
+    yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
+    yield "checks/observed_captures.csv", csv_bytes(fit.observed_captures())
+    yield "checks/prior_shift.csv", csv_bytes(fit.prior_shift())
+    yield "posterior.nc", fit._to_bytes()
+
+
+def _relative(path: Path, folder: Path) -> str:
+    with contextlib.suppress(ValueError):  # on another drive
+        path = Path(os.path.relpath(path, folder))
+    return path.as_posix()
+
+
+def _digest(path: Path) -> str:
+    """SHA-256 of a file; of a folder, that of its files' names and digests."""
+    if path.is_file():
+        return sha256(path)
+    files = sorted(file for file in path.rglob("*") if file.is_file())
+    listed = "".join(f"{_relative(file, path)} {sha256(file)}\n" for file in files)
+    return hashlib.sha256(listed.encode(errors="replace")).hexdigest()

@@ -1,0 +1,225 @@
+"""``Biology``: the taxa, their priors, and how many of them are at sea in each month."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..grid import Floats
+from ..messages import InputError, Problems, choose, listing, note, suggest, warn
+from ..periods import MONTHS
+from ..read.files import name_key
+from ..read.table import Source
+from .priors import Prior
+from .tables import SPECIES_COLUMNS, read_monthly, read_priors, read_species
+
+FOLDER = Path(__file__).parent / "presets"
+PRESETS = {"edwards2023": "group_2023"}
+NEEDED = ("breeding_pairs", "p_breeding", "age_current", "survival_optimal")
+_PRIOR_COLUMNS = ["species", "parameter", "distribution", "a", "b"]
+_MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_southern", "breeding_season"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Biology:
+    """What is known of the birds before any fishery data. Make one with ``preset`` or ``read``.
+
+    Attributes
+    ----------
+    species : pandas.DataFrame
+        By code: ``common_name, scientific_name, group, cryptic_group``. A group shares a
+        catchability, and a cryptic group shares a ratio of net to warp captures.
+    priors : pandas.DataFrame
+        ``species, parameter, distribution, a, b``. In place of a species, a row may name a
+        cryptic group, a group or ``all``.
+    monthly : pandas.DataFrame
+        ``species, month, p_nest, p_southern``: the share of breeders on the nest, and the share
+        of birds within the extent of the maps.
+    name : str
+        The preset that it started from, if any.
+    """
+
+    species: pd.DataFrame
+    priors: pd.DataFrame
+    monthly: pd.DataFrame
+    name: str = ""
+
+    @classmethod
+    def preset(
+        cls,
+        name: str = "edwards2023",
+        *,
+        species: Source | None = None,
+        priors: Source | None = None,
+        monthly: Source | None = None,
+    ) -> Biology:
+        """A paper's biology, with your own tables overriding or extending it row by row.
+
+        >>> Biology.preset("edwards2023").species.loc["DIW", "group"]
+        'Wandering albatross'
+        """
+        name = choose(name, PRESETS, "the preset")
+        base = cls(
+            _shipped("species")
+            .rename(columns={PRESETS[name]: "group"})
+            .set_index("species")[SPECIES_COLUMNS],
+            pd.concat([_shipped("cryptic"), _shipped(name)], ignore_index=True),
+            _shipped("monthly"),
+            name,
+        )
+        return base._overridden(species, priors, monthly)
+
+    @classmethod
+    def read(cls, *, species: Source, priors: Source, monthly: Source | None = None) -> Biology:
+        """Your own tables alone. Cryptic multipliers that they lack are those of Edwards 2023."""
+        empty = pd.DataFrame(columns=SPECIES_COLUMNS, index=pd.Index([], name="species"))
+        base = cls(empty, _shipped("cryptic"), _shipped("monthly")[:0])
+        return base._overridden(species, priors, monthly)
+
+    def __repr__(self) -> str:
+        return f"<Biology {self.name or '(own tables)'}: {listing(self.species.index)}>"
+
+    def _overridden(
+        self, species: Source | None, priors: Source | None, monthly: Source | None
+    ) -> Biology:
+        result, problems = self, Problems()
+        if species is not None:
+            own = read_species(species, PRESETS.get(self.name, "group"))
+            merged = own.combine_first(self.species).loc[
+                list(dict.fromkeys([*self.species.index, *own.index]))
+            ]
+            if lacking := list(merged.index[merged["group"].isna()]):
+                raise InputError(f"{_name(species)}: {listing(lacking)} has no `group`. Add one.")
+            result = replace(result, species=merged.fillna("")[SPECIES_COLUMNS])
+        if priors is not None:
+            with problems.gather():
+                sets = ["all", *result.species["group"], *result.species["cryptic_group"]]
+                own = result._coded(read_priors(priors), [*sets, *self.priors["species"]])
+                result = replace(
+                    result, priors=pd.concat([self.priors, result._ranked(own)])[_PRIOR_COLUMNS]
+                )
+        if monthly is not None:
+            with problems.gather():
+                own = result._coded(read_monthly(monthly), []).set_index(["species", "month"])
+                merged = own.combine_first(self.monthly.set_index(["species", "month"]))
+                result = replace(result, monthly=merged.reset_index()[_MONTHLY_COLUMNS])
+        problems.check()
+        return result
+
+    def _coded(self, rows: pd.DataFrame, sets: Sequence[str]) -> pd.DataFrame:
+        """Rows with each species under its code, and each named set under its own spelling."""
+        others = {name_key(name): name for name in sets if name}
+        codes = [
+            self._code(name, names=False) or others.get(name_key(name)) or self._code(name)
+            for name in rows["species"]
+        ]
+        unknown = rows[[code is None for code in codes]].drop_duplicates("species")
+        if len(unknown):
+            raise InputError(
+                *(
+                    f"{row.place}: the species {row.species!r} is not known. "
+                    f"{suggest(row.species, self.species.index)} Or add it to the species table."
+                    for row in unknown.itertuples()
+                )
+            )
+        return rows.assign(species=codes).drop(columns="place")
+
+    def _ranked(self, priors: pd.DataFrame) -> pd.DataFrame:
+        """Rows from the general to the particular, since the last that applies is the one used."""
+        name = priors["species"]
+        rank = (
+            (name != "all") * 1
+            + name.isin(self.species["group"])
+            + 2 * name.isin(self.species.index)
+        )
+        return priors.iloc[np.argsort(rank.to_numpy(), kind="stable")]
+
+    @functools.cached_property
+    def _by_name(self) -> tuple[dict[str, str], dict[str, str]]:
+        names = pd.concat([self.species["common_name"], self.species["scientific_name"]]).map(
+            name_key
+        )
+        names = names[(names != "") & ~names.duplicated(keep=False)]
+        return {name_key(code): code for code in self.species.index}, dict(
+            zip(names, names.index, strict=True)
+        )
+
+    def _code(self, name: str, *, names: bool = True) -> str | None:
+        """The code of the species with this code, common name or scientific name."""
+        if name in self.species.index:
+            return name
+        by_code, by_name = self._by_name
+        return by_code.get(name_key(name)) or (by_name.get(name_key(name)) if names else None)
+
+    def _codes(self, names: Iterable[str], places: Iterable[str]) -> list[str]:
+        """Codes for species that must all be known and all be different."""
+        problems, codes = Problems(), []
+        for name, place in zip(names, places, strict=True):
+            code = self._code(str(name))
+            if code is None:
+                problems.append(
+                    f"{place}: there is no biology for the species {str(name)!r}. "
+                    f"{suggest(name, self.species.index)} Or give it species and priors tables."
+                )
+            elif code in codes:
+                problems.append(f"{place}: {code} is given twice. Keep one of them.")
+            codes.append(code or "")
+        problems.check()
+        return codes
+
+    def _for(self, codes: Sequence[str], *, trawl: bool) -> Biology:
+        """Only these species, with a prior of its own and twelve months for each."""
+        wanted = [*NEEDED, "omega", "k_longline", *["k_net", "k_warp"] * trawl]
+        species, problems, rows = self.species.loc[list(codes)], Problems(), []
+        table = self.priors[_PRIOR_COLUMNS].to_numpy()
+        for code, group, cryptic in species[["group", "cryptic_group"]].itertuples():
+            applying = table[np.isin(table[:, 0], ["all", cryptic, group, code])]
+            own = {row[1]: (code, *row[1:]) for row in applying}
+            rows += own.values()
+            if lacking := [parameter for parameter in wanted if parameter not in own]:
+                hint = " or set its cryptic_group to 'Large seabirds' or 'Medium seabirds'"
+                problems.append(
+                    f"the priors have no {listing(lacking)} for {code}. "
+                    f"Add a row to the priors table{hint * ('k_warp' in lacking)}."
+                )
+        index = pd.MultiIndex.from_product([codes, MONTHS], names=["species", "month"])
+        monthly = self.monthly.set_index(["species", "month"]).reindex(index).astype(float)
+        given = monthly[["p_nest", "p_southern"]].notna().groupby("species", sort=False).sum()
+        for code in given.index[~given.isin([0, 12]).all(axis=1)]:
+            problems.append(f"the monthly table lacks some months of {code}. Give all twelve.")
+        problems.check()
+        if absent := list(given.index[given.sum(axis=1) == 0]):
+            warn(
+                f"There is no monthly table for {listing(absent)}: all adults count "
+                "as at sea all year."
+            )
+        elif (given == 0).any(axis=None):
+            note("Where the monthly table has no p_nest it is 0, and where no p_southern, 1.")
+        monthly = monthly.fillna({"p_nest": 0.0, "p_southern": 1.0}).reset_index()
+        priors = pd.DataFrame(rows, columns=_PRIOR_COLUMNS).astype({"a": float, "b": float})
+        return replace(self, species=species, priors=priors, monthly=monthly)
+
+    def _has(self, parameter: str) -> bool:
+        return (self.priors["parameter"] == parameter).sum() == len(self.species)
+
+    def _prior(self, parameter: str) -> Prior:
+        """For a biology from ``_for``."""
+        return Prior.of(self.priors[self.priors["parameter"] == parameter])
+
+    def _availability(self) -> tuple[Floats, Floats]:
+        """``p_southern`` and ``p_southern · p_nest`` on (species, month), for one from ``_for``."""
+        present = self.monthly["p_southern"].to_numpy().reshape(-1, 12)
+        return present, present * self.monthly["p_nest"].to_numpy().reshape(-1, 12)
+
+
+def _shipped(name: str) -> pd.DataFrame:
+    return pd.read_csv(FOLDER / f"{name}.csv", keep_default_na=False, na_values={"b": ""})
+
+
+def _name(source: Source) -> str:
+    return "the species table" if isinstance(source, pd.DataFrame) else str(source)

@@ -1,0 +1,95 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._version import __version__
+from ..shipped import shipped
+from .terminal import progress, reporting, say, show_risk
+
+app = typer.Typer(
+    help="How many seabirds fisheries kill, where, and whether each population can bear it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Toml = Annotated[Path, typer.Argument(metavar="TOML", help="The assessment file.")]
+Folder = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The results folder.")]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="sefra")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"sefra-geo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Folder = Path("sefra-demo")) -> None:
+    """Run the shipped example, whose maps, effort and captures are simulated."""
+    run(shipped("rasters") / "assessment.toml", out)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Copy the example into a folder, as a commented starting point."""
+    from ..assessment.example import copy_example
+
+    with reporting():
+        copy_example(folder)
+    say(f"The simulated example is in {folder}. Edit assessment.toml, then:")
+    say(f'  sefra run "{folder / "assessment.toml"}" --out "{folder / "results"}"')
+
+
+@app.command()
+def check(assessment: Toml) -> None:
+    """Read every input and list all problems at once, without fitting."""
+    from ..assessment.inputs import load
+    from .summary import show_inputs
+
+    with reporting() as messages:
+        show_inputs(load(assessment))
+    say(f"No errors, and {len(messages.warnings)} warnings: the assessment can be run.")
+
+
+@app.command()
+def run(
+    assessment: Toml,
+    out: Folder,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+) -> None:
+    """Run an assessment: risk, maps of deaths and tables by region."""
+    from ..assessment.run import STAGES, run_recorded
+
+    with reporting() as messages:
+        with progress(STAGES) as begin:
+            fit, results = run_recorded(assessment, out, messages, begin)
+        show_risk(results.risk())
+        figures = fit.diagnostics
+        say(
+            f"R-hat {figures['max_rhat']:.3f}, least ESS {figures['min_ess']:,.0f}, "
+            f"{figures['divergences']} divergences. The results are in {out}."
+        )

@@ -1,0 +1,124 @@
+"""Messages, progress and tables on the terminal. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ..messages import InputError, Messages, recording
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLOURS = {"very high": "bold red", "high": "red", "medium": "yellow", "low": "green"}
+
+
+def _console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(text: str = "") -> None:
+    _console().print(text)
+
+
+def _remark(label: str, style: str, text: str) -> None:
+    _console(stderr=True).print(Text.assemble((f"{label}: ", style), text))
+
+
+@contextmanager
+def reporting() -> Iterator[Messages]:
+    """Show notes and warnings when the work ends, and turn bad input into exit status 2."""
+    problems: Sequence[str] = ()
+    try:
+        with recording() as messages:
+            yield messages
+    except InputError as error:
+        problems = error.problems
+    finally:
+        for text in messages.notes:
+            _remark("Note", "dim", text)
+        for text in messages.warnings:
+            _remark("Warning", "bold yellow", text)
+    for text in problems:
+        _remark("Error", "bold red", text)
+    if problems:
+        raise typer.Exit(2)
+
+
+@contextmanager
+def progress(stages: Mapping[str, str]) -> Iterator[Callable[[str], None]]:
+    """A bar for each stage. Gives the function that announces the next one."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bars:
+
+        def finish() -> None:
+            for task in bars.task_ids:
+                bars.update(task, total=1, completed=1)
+
+        def begin(stage: str) -> None:
+            finish()
+            bars.add_task(stages[stage], total=None)
+            if not console.is_terminal:
+                console.print(f"{stages[stage]}...")
+
+        yield begin
+        finish()
+
+
+def figure(value: float) -> str:
+    """
+    >>> [figure(value) for value in (12345.6, 12.34, 0.01234, 0)]
+    ['12,346', '12', '0.01', '0']
+    """
+    if value == 0 or abs(value) >= 9.95:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 0.995 else f"{value:.2f}"
+
+
+def show_table(
+    title: str, headings: Sequence[str], rows: Sequence[Sequence[str | Text]], left: int = 1
+) -> None:
+    table = Table(
+        title=Text(title, "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if index < left else "right")
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(cell) for cell in row))
+    _console().print(table, soft_wrap=False)
+
+
+def show_risk(risk: pd.DataFrame) -> None:
+    named = _console().width >= 110
+    rows = [
+        [
+            f"{row.species} {row.common_name}" if named else row.species,
+            figure(row.deaths_mean),
+            f"{figure(row.deaths_lower)}-{figure(row.deaths_upper)}",
+            figure(row.pst_mean),
+            f"{row.risk_ratio_median:.2f}",
+            f"{row.risk_ratio_lower:.2f}-{row.risk_ratio_upper:.2f}",
+            f"{row.p_exceeds_pst:.0%}",
+            Text(row.category, _COLOURS.get(row.category, "")),
+        ]
+        for row in risk.itertuples()
+    ]
+    title = "Annual deaths and risk" + " (SIMULATED data)" * ("data" in risk)
+    headings = ["Species", "Deaths", "95%", "PST", "Ratio", "95%", "P(>PST)", "Risk"]
+    show_table(title, headings, rows)

@@ -1,0 +1,233 @@
+"""Cubes: plain xarray objects on (..., lat, lon), and moving them between grids.
+
+A cube is in EPSG:4326, on cell centres, north up, with longitudes from -180 to 180.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from .boxes import axis_shares
+from .grid import Grid, area_factors, common_step
+from .messages import InputError, choose, listing, warn
+
+PER_KM2 = "km-2"
+VALUES = ("per_cell", "per_km2")
+CHUNK_CELLS = 2**22
+_AXIS_NAMES = {
+    "lon": ("lon", "longitude", "long", "x"),
+    "lat": ("lat", "latitude", "y"),
+}
+
+
+@functools.cache
+def _wgs84() -> dict[str, Any]:
+    import rioxarray  # noqa: F401  (gives every cube its .rio accessor)
+
+    return dict(xr.DataArray(0).rio.write_crs("EPSG:4326").spatial_ref.attrs)
+
+
+def make_cube(
+    data: Any,
+    grid: Grid,
+    labels: Mapping[str, Any] | None = None,
+    *,
+    name: str | None = None,
+    **attrs: Any,
+) -> xr.DataArray:
+    """Label an array whose leading axes are ``labels`` and whose last two are the grid's."""
+    leading = dict(labels or {})
+    cube = xr.DataArray(data, leading, [*leading, "lat", "lon"], name=name, attrs=attrs)
+    return on_grid(cube, grid)
+
+
+def on_grid(cube: xr.DataArray, grid: Grid) -> xr.DataArray:
+    """Give a cube the grid's coordinates and georeferencing."""
+    transform = " ".join(str(term) for term in grid.transform.to_gdal())
+    lat = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
+    lon = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
+    cube = cube.assign_coords(
+        lat=("lat", grid.lat, lat),
+        lon=("lon", grid.lon, lon),
+        spatial_ref=((), 0, _wgs84() | {"GeoTransform": transform}),
+    )
+    cube.encoding = {"grid_mapping": "spatial_ref"}
+    return cube
+
+
+def name_axes(cube: xr.DataArray) -> xr.DataArray:
+    """Call the spatial dimensions ``lat`` and ``lon``, and put them last."""
+    renames = {}
+    for axis, names in _AXIS_NAMES.items():
+        found = [
+            dim
+            for dim in cube.dims
+            if dim in cube.coords
+            and (str(dim).lower() in names or cube[dim].attrs.get("standard_name") == names[1])
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"no {names[1]} is among the dimensions ({listing(cube.dims)}). "
+                f"Name it {axis!r} and give it coordinates."
+            )
+        if found[0] != axis:
+            cube = cube.drop_vars(axis, errors="ignore")
+            renames[found[0]] = axis
+    return cube.rename(renames).transpose(..., "lat", "lon")
+
+
+def standardise(cube: xr.DataArray) -> xr.DataArray:
+    """Bring a raster in degrees to the package's conventions, lazily and without resampling.
+
+    A raster that crosses the antimeridian is widened to the whole globe with missing values. If
+    its cells do not divide 360° it cannot be, and it keeps longitudes that run on past 180.
+    """
+    cube = name_axes(cube)
+    if cube.lat[0] < cube.lat[-1]:
+        cube = cube.isel(lat=slice(None, None, -1))
+    cube = cube.assign_coords(lon=np.unwrap(cube.lon.values.astype(float), period=360))
+    if cube.lon[0] > cube.lon[-1]:
+        cube = cube.isel(lon=slice(None, None, -1))
+    if cube.lon.size > 2 and abs(float(cube.lon[-1] - cube.lon[0]) - 360) < 1e-4:
+        cube = cube.isel(lon=slice(None, -1))  # a grid-registered raster repeats its seam
+    grid = Grid.of(cube)
+    west, south, east, north = grid.bounds
+    shift = 360 * np.floor((grid.lon[0] + 180) / 360)
+    west, east = west - shift, east - shift
+    around = 360 / grid.dx
+    if east - grid.dx / 2 >= 180 and abs(around - round(around)) < 1e-6:
+        beyond = int(np.sum(grid.lon - shift >= 180))
+        cube = cube.drop_vars("lon")
+        if gap := round(around) - grid.shape[1]:
+            cube = cube.pad(lon=(0, gap), keep_attrs=True)
+        cube = cube.roll(lon=beyond + gap)
+        west = east - 360 - beyond * grid.dx
+        east = west + 360
+    return on_grid(cube, Grid(grid.resolution, (west, south, east, north)))
+
+
+def stated_values(cube: xr.DataArray) -> str | None:
+    """``per_km2`` or ``per_cell``, where the cube's units say which."""
+    units = str(cube.attrs.get("units", "")).lower().replace(" ", "").replace("_", "")
+    if any(mark in units for mark in ("km-2", "km^-2", "km**-2", "/km", "perkm", "persquarek")):
+        return "per_km2"
+    return "per_cell" if "percell" in units or "/cell" in units else None
+
+
+def resolve_values(cube: xr.DataArray, values: str | None) -> str:
+    """What the caller says, else what the units say, else amounts per cell."""
+    return choose(values or stated_values(cube) or "per_cell", VALUES, "values")
+
+
+def lazy(cube: xr.DataArray) -> xr.DataArray:
+    """The cube, backed by Dask."""
+    if isinstance(cube.data, da.Array):
+        return cube
+    return cube.copy(data=da.from_array(cube.values, layer_chunks(cube.shape), name=False))
+
+
+def layer_chunks(shape: Sequence[int]) -> tuple[int, ...]:
+    """Chunks of whole rows, and of whole layers where those are small."""
+    chunks, room = [shape[-1]], CHUNK_CELLS // max(shape[-1], 1)
+    for size in reversed(shape[:-1]):
+        chunks.insert(0, max(1, min(size, room)))
+        room //= max(size, 1)
+    return tuple(chunks)
+
+
+def regrid(cube: xr.DataArray, grid: Grid, *, values: str | None = None) -> xr.DataArray:
+    """Move a cube to another grid, sharing each cell out by area, so that totals are conserved.
+
+    Parameters
+    ----------
+    cube : xarray.DataArray
+        On (..., lat, lon). What lies beyond ``grid`` is left out.
+    values : {"per_cell", "per_km2"}, optional
+        By default as the cube's ``units`` say, and otherwise ``per_cell``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy. A cell is missing where none of it had data.
+
+    Examples
+    --------
+    >>> hooks = make_cube([[1000.0]], Grid(5, (0, -60, 5, -55)))
+    >>> round(float(regrid(hooks, Grid(1, (0, -60, 5, -55))).sum()), 6)
+    1000.0
+    """
+    cube = lazy(standardise(cube))
+    source = Grid.of(cube)
+    if source == grid:
+        return cube
+    shares = axis_shares(source, grid)
+    if resolve_values(cube, values) == "per_km2":
+        rows, columns = (
+            sparse.csr_array(share * old[None, :] / new[:, None])
+            for share, old, new in zip(
+                shares, area_factors(source), area_factors(grid), strict=True
+            )
+        )
+        shares = rows, columns
+    data = cube.data
+    for axis, share in ((data.ndim - 1, shares[1]), (data.ndim - 2, shares[0])):
+        data = data.rechunk({axis: -1})
+        chunks = (*data.chunks[:axis], (share.shape[0],), *data.chunks[axis + 1 :])
+        data = data.map_blocks(_share_out, share, axis, chunks=chunks, meta=np.empty(0))
+    return with_layers(cube, data, grid)
+
+
+def with_layers(cube: xr.DataArray, data: Any, grid: Grid) -> xr.DataArray:
+    """A cube labelled like ``cube``, holding other layers on another grid."""
+    labels = {k: v for k, v in cube.coords.items() if not {"lat", "lon"} & set(v.dims)}
+    return on_grid(xr.DataArray(data, labels, cube.dims, cube.name, cube.attrs), grid)
+
+
+def _share_out(block: np.ndarray, share: sparse.csr_array, axis: int) -> np.ndarray:
+    along = np.moveaxis(block, axis, 0)
+    flat = along.reshape(len(along), -1).astype(float)
+    known = ~np.isnan(flat)
+    result = share @ np.where(known, flat, 0)
+    result[share @ known.astype(float) == 0] = np.nan
+    return np.moveaxis(result.reshape(len(result), *along.shape[1:]), 0, axis)
+
+
+def align(*cubes: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """Give cubes on one grid identical coordinates, so that arithmetic on them drops no cell.
+
+    xarray silently keeps only the cells whose coordinates match exactly. Coordinates that differ
+    by rounding are mended here, and cubes that are really on different grids are refused.
+    """
+    standard = tuple(standardise(cube) for cube in cubes)
+    grids = list(dict.fromkeys(Grid.of(cube) for cube in standard))
+    if len(grids) > 1:
+        raise InputError(
+            f"the cubes are on different grids: {listing(grids)}. Use regrid() to put them on one."
+        )
+    return standard
+
+
+def common_grid(grids: Iterable[Grid]) -> Grid:
+    """The coarsest grid whose edges include those of all the others, so that nothing is blurred."""
+    distinct = list(dict.fromkeys(grids))
+    if len(distinct) == 1:
+        return distinct[0]
+    wests, souths, easts, norths = np.array([grid.bounds for grid in distinct]).T
+    dxs, dys = np.array([(grid.dx, grid.dy) for grid in distinct]).T
+    dx, dy = common_step([*dxs, *(wests - wests[0])]), common_step([*dys, *(norths - norths[0])])
+    if dx < dxs.min() / 10 or dy < dys.min() / 10:
+        dx, dy = dxs.min() / 2, dys.min() / 2
+        warn(
+            f"The rasters' cells do not line up, so they were shared out by area onto cells of "
+            f"{dx:g}° × {dy:g}°. Totals are unchanged; edges blur by at most one such cell."
+        )
+    north = norths.max() - dy * max(0, np.floor((norths.max() - 90) / dy + 1e-9))
+    east = min(easts.max(), wests.min() + 360)
+    return Grid((dx, dy), (wests.min(), max(souths.min(), -90), east, north))

@@ -1,0 +1,1 @@
+"""Where the birds are: relative density by species and month."""

@@ -1,0 +1,170 @@
+"""Relative density: the share of a species' birds per km², which integrates to one each month."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ..cubes import (
+    CHUNK_CELLS,
+    PER_KM2,
+    VALUES,
+    common_grid,
+    layer_chunks,
+    lazy,
+    make_cube,
+    regrid,
+    standardise,
+    stated_values,
+)
+from ..grid import Floats, Grid, area_factors
+from ..messages import InputError, choose, listing
+from ..periods import MONTH_NAMES, MONTHS
+from ..read.layers import WHOLE_YEAR, Period, layer_periods, time_dim
+
+
+def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray:
+    """Relative density from any cube of birds on (species, [month,] lat, lon).
+
+    A cube that already is one comes back as it is, so that clipping it never inflates the rest.
+    ``values`` is ``"per_cell"`` or ``"per_km2"``, and is needed unless the ``units`` say which.
+    """
+    if "species" not in cube.coords:
+        raise InputError("the density cube has no `species`. Add one with expand_dims().")
+    if "species" not in cube.dims:
+        cube = cube.expand_dims("species")
+    cube = lazy(standardise(cube))
+    if "normalised" not in cube.coords:
+        maps = {
+            str(s): monthly(cube.sel(species=s, drop=True), values, s) for s in cube.species.values
+        }
+        return stack_species(maps, dict.fromkeys(maps, "the density cube"))
+    if "month" not in cube.dims or cube.month.values.tolist() != MONTHS:
+        raise InputError(
+            "the density cube must have all 12 months, in order. Do not select months."
+        )
+    return cube.transpose("species", "month", "lat", "lon")
+
+
+def monthly(cube: xr.DataArray, values: str | None, source: str) -> xr.DataArray:
+    """One species' layers as relative density on (month, lat, lon)."""
+    dim = time_dim(cube)
+    extra = [d for d in cube.dims[:-2] if d != dim and cube.sizes[d] > 1]
+    if extra:
+        raise InputError(f"{source}: it has the dimension {extra[0]!r} too. Sum or select over it.")
+    try:
+        periods = layer_periods(cube, dim) if dim else [WHOLE_YEAR]
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    data = cube.data.reshape(len(periods), *cube.shape[-2:])
+    names = [f"{source}, band {label}" for label in cube[dim].values] if dim else [source]
+    relative = normalise(data, Grid.of(cube), kind_of_values(cube, values, source), names)
+    return fill_months(relative, periods, Grid.of(cube), source).assign_attrs(_labels(cube))
+
+
+def _labels(cube: xr.DataArray) -> dict[str, str]:
+    return {"simulated": "true"} if cube.attrs.get("simulated") else {}
+
+
+def kind_of_values(cube: xr.DataArray, values: str | None, source: str) -> str:
+    if not (values := values or stated_values(cube)):
+        raise InputError(
+            f"{source}: it does not say whether it holds birds per cell or per km². "
+            'Give values = "per_cell" or values = "per_km2".'
+        )
+    return choose(values, VALUES, "values")
+
+
+def fill_months(data: da.Array, periods: Sequence[Period], grid: Grid, source: str) -> xr.DataArray:
+    """Twelve months from layers that each hold for a period. Several in a month are averaged."""
+    layers = [
+        [i for i, period in enumerate(periods) if period.first_month <= month <= period.last_month]
+        for month in MONTHS
+    ]
+    if lacking := [name for name, found in zip(MONTH_NAMES, layers, strict=True) if not found]:
+        raise InputError(
+            f"{source}: there is no map for {listing(lacking)}. Add one; a map of zeros says "
+            "that there are no birds."
+        )
+    if any(len(found) > 1 for found in layers):
+        data = da.stack([_mean_of_occupied(data[found]) for found in layers])
+    elif layers != [[i] for i in range(12)] or len(periods) != 12:
+        data = data[[found[0] for found in layers]]
+    if 12 * grid.size <= CHUNK_CELLS:
+        data = data.rechunk(layer_chunks(data.shape))
+    return make_cube(data, grid, {"month": MONTHS}, units=PER_KM2)
+
+
+def _mean_of_occupied(layers: da.Array) -> da.Array:
+    return layers.sum(axis=0) / da.maximum((layers.max(axis=(1, 2)) > 0).sum(), 1)
+
+
+def normalise(data: da.Array, grid: Grid, values: str, names: Sequence[str]) -> da.Array:
+    """Layers of birds as ``y / (A · Σy)``, lazily. No-data is zero, and an empty layer stays zero."""
+    rows, columns = area_factors(grid)
+    if np.ptp(columns) > 1e-8:
+        raise InputError(f"{names[0]}: it spans more than 360° of longitude. Crop it.")
+    area = da.from_array((rows * grid.dx)[None, :, None], (1, data.chunks[1], 1))
+    labels = da.from_array(
+        np.array(names, object)[:, None, None], (data.chunks[0], 1, 1), name=False
+    )
+    per_km2 = values == "per_km2"
+    chunks = (data.chunks[0], *((1,) * count for count in data.numblocks[1:]))
+    meta = np.empty((0, 0, 0))
+    birds = da.map_blocks(_count, data, area, labels, per_km2, chunks=chunks, meta=meta)
+    if data.numblocks[1:] != (1, 1):
+        birds = birds.sum(axis=(1, 2), keepdims=True)
+    return da.map_blocks(_divide, data, area, birds, per_km2, chunks=data.chunks, meta=meta)
+
+
+def _count(block: np.ndarray, area: Floats, names: np.ndarray, per_km2: bool) -> Floats:
+    rows = block.sum(axis=2, keepdims=True, dtype=float)
+    if np.isnan(rows).any():
+        rows = np.fmax(block, 0).sum(axis=2, keepdims=True, dtype=float)
+    birds = (rows * area if per_km2 else rows).sum(axis=1, keepdims=True)
+    least = np.fmin.reduce(block, axis=(1, 2))
+    for name, layer, low, total in zip(names.ravel(), block, least, birds.ravel(), strict=True):
+        if low < 0 or total > 1e30:
+            raise InputError(
+                f"{name}: it holds the value "
+                f"{low if low < 0 else np.nanmax(layer):g}, which cannot "
+                "be a number of birds. If that marks missing data, set it as the file's no-data."
+            )
+    return birds
+
+
+def _divide(block: np.ndarray, area: Floats, birds: Floats, per_km2: bool) -> Floats:
+    scale = np.divide(1, birds, out=np.zeros_like(birds), where=birds > 0)
+    result = block * (scale if per_km2 else scale / area)
+    return np.fmax(result, 0, out=result)
+
+
+def on_one_grid(maps: Sequence[xr.DataArray]) -> tuple[list[da.Array], Grid]:
+    """Relative densities on a grid that loses no detail of any of them."""
+    grids = [Grid.of(cube) for cube in maps]
+    grid = common_grid(grids)
+    return [
+        cube.data if own == grid else da.nan_to_num(regrid(cube, grid, values="per_km2").data)
+        for cube, own in zip(maps, grids, strict=True)
+    ], grid
+
+
+def stack_species(maps: Mapping[str, xr.DataArray], sources: Mapping[str, str]) -> xr.DataArray:
+    """The density cube, from each species' relative density on (month, lat, lon)."""
+    layers, grid = on_one_grid(list(maps.values()))
+    cube = make_cube(
+        da.stack(layers),
+        grid,
+        {"species": list(maps), "month": MONTHS},
+        name="density",
+        units=PER_KM2,
+        long_name="share of the population per km²",
+    )
+    cube = cube.assign_coords(source=("species", [sources[s] for s in maps]), normalised=True)
+    if any(layer.attrs.get("simulated") for layer in maps.values()):
+        cube = cube.assign_coords(simulated=True)
+        cube.attrs["long_name"] += " (simulated)"
+    return cube

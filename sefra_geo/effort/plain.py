@@ -1,0 +1,127 @@
+"""Effort in a plain table: a row for each set, or for each cell and period."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..boxes import EDGES, Boxes
+from ..messages import InputError, note
+from ..read.files import name_key
+from ..read.records import WHEN, WHERE, read_when
+from ..read.table import Table
+from ..units import plain_unit
+from .positions import place
+from .records import EffortFile, fishery_name, make_records, no_unit, relabel, stated_unit
+
+_NAMED_UNITS = {
+    "hooks": ("hooks", "n hooks", "no hooks", "number of hooks", "hooks set"),
+    "thousand hooks": ("thousand hooks", "hooks thousands", "khooks"),
+    "hundred hooks": ("hundred hooks", "hhooks"),
+    "tows": ("tows", "n tows", "number of tows"),
+    "hours": ("hours", "fishing hours"),
+    "sets": ("sets", "n sets", "number of sets"),
+}
+COLUMNS = {
+    "fishery": ("fishery name",),
+    "source": (),
+    "flag": ("flag code", "flag state", "country"),
+    "gear": ("gear code", "gear type"),
+    **WHEN,
+    **WHERE,
+    **dict.fromkeys(EDGES, ()),
+    "effort": tuple(name for names in _NAMED_UNITS.values() for name in names),
+    "unit": ("units", "effort unit", "effort units"),
+}
+REQUIRED = ("year|date", "lon|west", "lat|south", "effort")
+
+
+def plain_records(
+    table: Table, file: EffortFile, source: str, known: Sequence[str]
+) -> pd.DataFrame:
+    """Records from a table. If any fisheries are ``known``, its own must be among them."""
+    table.require_rows()
+    fishery = table.text("fishery", default=None if "fishery" in table else "")
+    for name in fishery.categories if known and "fishery" in table and not file.fishery else []:
+        with table.problems.gather(f"{table.name}, row {table.rows[np.argmax(fishery == name)]}: "):
+            fishery_name(name or known[0], known)
+    when, effort = read_when(table), table.number("effort", least=0)
+    if has_edges := all(edge in table for edge in EDGES):
+        boxes = _edges(table)
+    elif "lon" in table and "lat" in table:
+        lon, lat = table.degrees("lon", "lon"), table.degrees("lat", "lat")
+    else:
+        raise InputError(f"{table.name}: give lon and lat, or all of west, south, east and north.")
+    with table.problems.gather():
+        unit = _units(table, file, fishery)
+    labels = {name: table.text(name, default="") for name in ("flag", "gear")}
+    labels["source"] = table.text("source", default=source)
+    table.check()
+    table.release()
+    if not has_edges:
+        options = {"resolution": file.resolution, "anchor": file.anchor, "name": table.name}
+        boxes = place(lon, lat, fishery, **options)  # type: ignore[arg-type]
+    return make_records(
+        fishery=fishery, effort=effort, unit=unit, **labels, **when, **boxes._asdict()
+    )
+
+
+def _edges(table: Table) -> Boxes:
+    west, east = (table.degrees(edge, "lon") for edge in ("west", "east"))
+    south, north = (table.degrees(edge, "lat") for edge in ("south", "north"))
+    table.refuse(north < south, "north", "which is south of the south edge. Swap them.")
+    flat = ((north == south) != (east == west)) & np.isfinite(west + east + south + north)
+    table.refuse(flat, "east", "so the cell is a line. Give a rectangle, or a point.")
+    return Boxes(west, south, np.where(east < west, east + 360, east), north)
+
+
+def _units(table: Table, file: EffortFile, fishery: pd.Categorical) -> pd.Categorical:
+    """Each row's unit, from the user, the unit column or the heading. They must agree."""
+    stated = stated_unit(file, fishery, table.name)
+    own = None
+    if "unit" in table:
+        own = table.text("unit", default=None if stated is None else "")
+    elif heading := _unit_in_heading(table):
+        own = relabel(fishery, dict.fromkeys(fishery.categories, heading))
+        if stated is None:
+            note(f"{table.name}: the effort is in {heading}, as its heading says.")
+    if stated is None and own is None:
+        raise no_unit(table.name)
+    try:
+        meanings = [
+            {name: str(plain_unit(name)) for name in units.categories if name}
+            for units in (stated, own)
+            if units is not None
+        ]
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+    if stated is None or own is None:
+        return own if stated is None else stated
+    given, found = (np.asarray(relabel(u, m)) for u, m in zip((stated, own), meanings, strict=True))
+    if (clash := (given != found) & (found != "")).any():
+        at = clash.argmax()
+        raise InputError(
+            f"{table.name}, row {table.rows[at]}: the file gives the unit as {own[at]!r}, but "
+            f"`unit` says {stated[at]!r}. Correct one of them."
+        )
+    return stated
+
+
+def _unit_in_heading(table: Table) -> str | None:
+    """The unit in a heading such as ``Hooks``, ``Hooks (1000s)`` or ``Effort [tows]``."""
+    heading = table.headings["effort"]
+    found = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", heading)
+    assert found
+    named = {name_key(name): unit for unit, names in _NAMED_UNITS.items() for name in names}
+    base = named.get(name_key(found[1]), "")
+    detail = (found[2] or table.units.get("effort", "")).strip("()[] ")
+    for text in (f"{detail} {base}", f"{base} {detail}", detail):
+        try:
+            if plain_unit(text)[0] in _NAMED_UNITS:
+                return text.strip()
+        except InputError:
+            continue
+    return None

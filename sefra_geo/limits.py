@@ -1,0 +1,17 @@
+"""Sizes past which input is refused at once. All are far above real use."""
+
+from .messages import InputError
+
+TABLE_BYTES = 4 * 2**30  # one table file, or all that one zip or gzip file unpacks to
+WORKBOOK_BYTES = 2**30  # a workbook, unpacked
+SETTINGS_BYTES = 2**20  # a TOML file
+GRID_CELLS = 10**9  # one layer; the globe at 0.01° has 648 million
+MAP_CELLS = 10**7  # a grid that results are held on; the globe at 0.1° has 6.5 million
+DRAWS = 10**6  # chains × draws
+
+
+def refuse_past(size: float, limit: int, what: str, remedy: str) -> None:
+    """``what`` holds ``{}`` where the size belongs, as in ``"a.csv has {} bytes"``."""
+    if size > limit:
+        before, _, after = what.rpartition("{}")
+        raise InputError(f"{before}{size:,.0f}{after}, over the limit of {limit:,}. {remedy}")

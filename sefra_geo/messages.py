@@ -1,0 +1,125 @@
+"""How the package speaks to its user: errors, warnings and notes."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+log = logging.getLogger("sefra_geo")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each of ``problems`` gives the place, value and remedy."""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+class SefraWarning(UserWarning):
+    """Something that may make a result misleading."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SefraWarning, stacklevel=2)
+
+
+def note(message: str) -> None:
+    """Say how an input was understood. Notes go to the ``sefra_geo`` logger, at INFO."""
+    log.info(message)
+
+
+class Problems(list[str]):
+    """Gathers errors, so that a user hears of them all at once."""
+
+    @contextmanager
+    def gather(self, prefix: str = "") -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.extend(prefix + problem for problem in error.problems)
+
+    def check(self) -> None:
+        if self:
+            raise InputError(*dict.fromkeys(self))
+
+
+@dataclass
+class Messages(logging.Handler):
+    """The warnings and notes of a piece of work, each once, in order."""
+
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    __hash__ = object.__hash__
+
+    def __post_init__(self) -> None:
+        super().__init__(logging.INFO)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.notes:
+            self.notes.append(record.getMessage())
+
+
+@contextmanager
+def recording() -> Iterator[Messages]:
+    """Collect our warnings and notes instead of showing them. Other warnings pass through."""
+    messages, level, show = Messages(), log.level, warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], *where: object) -> None:
+        if not issubclass(category, SefraWarning):
+            show(message, category, *where)  # type: ignore[arg-type]
+        elif str(message) not in messages.warnings:
+            messages.warnings.append(str(message))
+
+    log.addHandler(messages)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SefraWarning)
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield messages
+    finally:
+        log.removeHandler(messages)
+        log.setLevel(level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items for a message.
+
+    >>> listing("abcd", most=2)
+    'a, b and 2 more'
+    """
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more if names else "none"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence offering the nearest known name, or else listing them.
+
+    >>> suggest("sede", ["seed", "chains"])
+    "Did you mean 'seed'?"
+    """
+    by_case = {str(option).casefold(): str(option) for option in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_case, n=1)
+    if nearest:
+        return f"Did you mean {by_case[nearest[0]]!r}?"
+    return f"Choose from: {listing(by_case.values(), 30)}."
+
+
+def choose(name: object, known: Iterable[str], what: str) -> str:
+    """The known name that ``name`` spells, ignoring case, or an error with a suggestion."""
+    options = list(known)
+    matches = [o for o in options if o == name] or [
+        o for o in options if o.casefold() == str(name).strip().casefold()
+    ]
+    if len(matches) != 1:
+        raise InputError(f"{what} {name!r} is not known. {suggest(name, options)}")
+    return matches[0]

@@ -1,0 +1,1 @@
+"""The statistical model. It sees labelled arrays only: never a file or a polygon."""

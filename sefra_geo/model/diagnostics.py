@@ -1,0 +1,102 @@
+"""Whether a fit can be trusted, in figures and in plain words."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..messages import listing, warn
+from .posterior import Posterior
+from .summary import columns, poisson
+
+MAX_RHAT, MIN_ESS, MAX_SHIFT = 1.01, 400, 3.0
+_SURPRISE = 0.001  # two-sided chance below which a count is not credible
+
+
+def convergence(posterior: Posterior) -> dict[str, float]:
+    return {
+        "max_rhat": float(posterior.stats.attrs["max_rhat"]),
+        "min_ess": float(posterior.stats.attrs["min_ess"]),
+        "divergences": int(posterior.stats["diverging"].sum()),
+    }
+
+
+def prior_shift(posterior: Posterior) -> pd.DataFrame:
+    tables = []
+    for name in ("breeding_pairs", "p_breeding"):
+        prior = posterior.biology._prior(name)
+        estimated = (prior.scale > 0) & (prior.width > 0)
+        table = {
+            "species": posterior.species,
+            "parameter": name,
+            "prior_median": prior.at(0),
+            **columns("posterior", posterior.flat(name)),
+            "shift": posterior.flat(f"{name}_z").mean(axis=0) * estimated,
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def observed_captures(posterior: Posterior) -> pd.DataFrame:
+    expected = posterior.catchability * posterior.density_overlap(
+        posterior.observed["overlap"].values
+    )
+    predicted = poisson(np.random.default_rng([posterior.seed, 2]), expected).transpose(0, 2, 1)
+    observed = posterior.observed["captures"].sum("month").values.T
+    index = pd.MultiIndex.from_product([posterior.species, posterior.fisheries])
+    table = {
+        "observed": observed.ravel().astype(int),
+        **columns("predicted", predicted),
+        "predicted_mean": expected.mean(axis=0).T.ravel(),
+        "p_value": ((predicted > observed) + 0.5 * (predicted == observed)).mean(axis=0).ravel(),
+    }
+    return pd.DataFrame(table, index).reset_index()
+
+
+def report(posterior: Posterior) -> None:
+    """Warn of whatever is wrong with a fit."""
+    figures = convergence(posterior)
+    if not figures["max_rhat"] < MAX_RHAT:
+        warn(
+            f"The chains disagree (R-hat {figures['max_rhat']:.3f}; it should be below "
+            f"{MAX_RHAT}), so the results are not reliable. Ask for more draws."
+        )
+    if figures["min_ess"] < MIN_ESS:
+        warn(
+            f"The draws are worth only {figures['min_ess']:.0f} independent ones (ESS), so the "
+            f"intervals are imprecise. Ask for more draws, to reach at least {MIN_ESS}."
+        )
+    if figures["divergences"]:
+        warn(
+            f"The sampler diverged {figures['divergences']} times, even with its smallest steps, "
+            "so it may have missed part of the posterior. Try a simpler model or tighter priors."
+        )
+    shifts = prior_shift(posterior)
+    for species, moved in shifts[shifts["shift"].abs() > MAX_SHIFT].groupby("species", sort=False):
+        changes = " and ".join(
+            f"{row.parameter} from {_figure(row.prior_median)} to {_figure(row.posterior_mean)} "
+            f"({row.shift:+.1f} prior standard deviations)"
+            for row in moved.itertuples()
+        )
+        warn(
+            f"The data overrode the prior for {species}: the fit moved {changes}. Its population "
+            "and PST, and so its risk, are not to be trusted. The likely cause is a density map "
+            "that misplaces the birds, so that its captures conflict with its group's "
+            "catchability. Check the map and the identifications, or set species_effect = true."
+        )
+    checked = observed_captures(posterior)
+    odd = checked[np.minimum(checked["p_value"], 1 - checked["p_value"]) < _SURPRISE / 2]
+    if len(odd):
+        cases = (
+            f"{row.species} in {row.fishery} ({row.observed} observed, "
+            f"{row.predicted_mean:.1f} predicted)"
+            for row in odd.itertuples()
+        )
+        warn(
+            f"The model does not reproduce the observed captures of {listing(cases)}. Their deaths "
+            "are likely to be wrong in the same direction. Check the maps and the species groups."
+        )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,78 @@
+"""A fit as a NetCDF file in ArviZ's layout."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._version import __version__
+from ..biology import Biology
+from ..messages import InputError
+from .posterior import Posterior
+
+FORMAT = 1
+_TABLES = ("species", "priors", "monthly")
+
+
+def to_bytes(posterior: Posterior, settings: dict[str, Any]) -> bytes:
+    biology = posterior.biology
+    tables = (biology.species.reset_index(), biology.priors, biology.monthly)
+    constants = xr.Dataset(
+        {
+            f"{name}_{column}": (f"{name}_row", table[column].to_numpy())
+            for name, table in zip(_TABLES, tables, strict=True)
+            for column in table
+        },
+        attrs={"preset": biology.name},
+    )
+    attrs = {"sefra_format": FORMAT, "sefra_version": __version__, "seed": str(posterior.seed)}
+    tree = xr.DataTree.from_dict(
+        {
+            "/": xr.Dataset(attrs=attrs | settings),
+            "posterior": posterior.draws,
+            "sample_stats": posterior.stats,
+            "observed_data": posterior.observed,
+            "constant_data": constants,
+        }
+    )
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:
+    """The posterior, and the file's attributes."""
+    try:
+        with xr.open_datatree(io.BytesIO(data), engine="h5netcdf") as tree:
+            attrs = dict(tree.attrs)
+            if attrs["sefra_format"] > FORMAT:
+                raise InputError(
+                    f"{name}: it is in format {attrs['sefra_format']}, and this version reads up "
+                    f"to {FORMAT}. Upgrade sefra-geo."
+                )
+            draws, stats, observed, constants = (
+                tree[group].to_dataset().load()
+                for group in ("posterior", "sample_stats", "observed_data", "constant_data")
+            )
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"{name}: it is not a saved fit, or it is damaged ({error}). Give the "
+            "posterior.nc of a run."
+        ) from None
+    species, priors, monthly = (
+        pd.DataFrame(
+            {
+                str(key).removeprefix(f"{table}_"): column.values
+                for key, column in constants.items()
+                if column.dims == (f"{table}_row",)
+            }
+        )
+        for table in _TABLES
+    )
+    biology = Biology(species.set_index("species"), priors, monthly, constants.attrs["preset"])
+    return Posterior(draws, stats, observed, biology, int(attrs["seed"])), attrs

@@ -1,0 +1,1 @@
+"""Overlap between birds and fishing."""

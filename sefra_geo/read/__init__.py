@@ -1,0 +1,1 @@
+"""File formats: text, tables, rasters and polygons, as people save them."""

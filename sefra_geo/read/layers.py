@@ -1,0 +1,119 @@
+"""Which months each layer of a raster stands for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..messages import InputError, listing
+from ..periods import month_number, quarter_number
+from . import dates
+from .records import NO_YEAR
+
+TIME_DIMS = ("month", "quarter", "time", "date", "season", "band", "variable", "layer", "z")
+
+
+class Period(NamedTuple):
+    year: int
+    first_month: int
+    last_month: int
+
+    @classmethod
+    def month(cls, number: int, year: int = NO_YEAR) -> Period:
+        return cls(year, number, number)
+
+    @classmethod
+    def quarter(cls, number: int, year: int = NO_YEAR) -> Period:
+        return cls(year, 3 * number - 2, 3 * number)
+
+
+WHOLE_YEAR = Period(NO_YEAR, 1, 12)
+
+
+def time_dim(cube: xr.DataArray) -> str | None:
+    """The dimension that runs through the year, if there is one."""
+    dims = {str(dim).lower(): str(dim) for dim in cube.dims}
+    return next((dims[name] for name in TIME_DIMS if name in dims), None)
+
+
+def layer_periods(cube: xr.DataArray, dim: str) -> list[Period]:
+    """Each layer's period: from its date or label, or else from its place among 1, 4 or 12."""
+    labels = cube[dim].values
+    if labels.dtype.kind == "M" or hasattr(labels[0], "month"):
+        return _dated(cube[dim].dt.year.values.tolist(), cube[dim].dt.month.values.tolist())
+    texts = [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+    found = [dates.readings(text.removeprefix("X")) for text in texts]
+    if all(len(set(readings.values())) == 1 for readings in found):
+        moments = [next(iter(readings.values())) for readings in found]
+        return _dated([m.year for m in moments], [m.month for m in moments])
+
+    kind, count = dim.lower(), len(texts)
+    months, quarters = _labelled(texts, month_number), _labelled(texts, quarter_number)
+    named = not any(re.fullmatch(r"[\d.]+", text) for text in texts)
+    if quarters and kind != "month" and (kind == "quarter" or count == 4 or (named and not months)):
+        return [Period.quarter(number) for number in quarters]
+    if months and kind != "quarter" and (kind == "month" or count == 12 or named):
+        return [Period.month(number) for number in months]
+    if count == 1:
+        return [WHOLE_YEAR]
+    if count in (4, 12) and _only_counted(texts):
+        return [(Period.quarter if count == 4 else Period.month)(n + 1) for n in range(count)]
+    raise InputError(
+        f"it has {count} layers along {dim!r} ({listing(texts, 6)}), and which months they stand "
+        "for is not clear. Give 1, 4 or 12, in calendar order or named Jan to Dec or Q1 to Q4."
+    )
+
+
+def _labelled(texts: Sequence[str], parse: Callable[[str], int | None]) -> list[int] | None:
+    """The period in each label, alone or as the one word that differs between the labels."""
+    words = [re.split(r"[\s_.:-]+", text) for text in texts]
+    common = set(words[0]).intersection(*words[1:]) if len(words) > 1 else set()
+    counted = common & {"Band", "band", "layer", "lyr"}
+    rests = [" ".join(word for word in label if word not in common - counted) for label in words]
+    for candidates in (texts, rests):
+        numbers = [number for text in candidates if (number := parse(text))]
+        if len(set(numbers)) == len(texts):
+            return numbers
+    return None
+
+
+def _only_counted(texts: Sequence[str]) -> bool:
+    """Whether labels only count the layers, as ``Band 1`` or ``0`` do."""
+    numbers = [re.findall(r"\d+", text.removesuffix(".0")) for text in texts]
+    return all(numbers) and set(np.diff([int(found[-1]) for found in numbers])) == {1}
+
+
+def _dated(years: list[int], months: list[int]) -> list[Period]:
+    """Dates a year apart stand for years, dates a quarter apart for quarters, others for months."""
+    gaps = np.diff(np.unique(np.array(years) * 12 + np.array(months)))
+    pairs = list(zip(years, months, strict=True))
+    if len(pairs) == 1 or (len(gaps) and not (gaps % 12).any()):
+        return [Period(year, 1, 12) for year in years]
+    if len(gaps) >= 3 and set(gaps) == {3}:
+        return [Period.quarter((month + 2) // 3, year) for year, month in pairs]
+    return [Period.month(month, year) for year, month in pairs]
+
+
+PERIOD_FIELDS = {
+    "year": r"\d{4}",
+    "month": r"\d{1,2}|[^\W\d_]{3,10}",
+    "quarter": r"q?0?[1-4]",
+}
+
+
+def named_period(file: object, fields: dict[str, str]) -> Period | None:
+    """The period that a file's name gives, through the placeholders of ``PERIOD_FIELDS``."""
+    year = int(fields.get("year", NO_YEAR))
+    if "month" in fields:
+        if not (month := month_number(fields["month"])):
+            raise InputError(
+                f"{file}: {fields['month']!r} is not a month. Rename or move the file."
+            )
+        return Period.month(month, year)
+    if "quarter" in fields:
+        return Period.quarter(int(fields["quarter"][-1]), year)
+    return Period(year, 1, 12) if year else None

@@ -1,0 +1,70 @@
+"""Numbers as people write them, with either decimal mark."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "<na>"})
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[-+]?\d+)?",
+        re.ASCII | re.IGNORECASE,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def tidy(text: str) -> str:
+    """Plain digits, spaces and signs.
+
+    >>> tidy("−１２"), tidy("(3.5)"), tidy("3.5-")
+    ('-12', '-3.5', '-3.5')
+    """
+    text = unicodedata.normalize("NFKC", text).strip().lstrip("'")
+    text = re.sub("[−–‒]", "-", text).replace("’", "'")
+    return re.sub(r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text)
+
+
+def parse(text: str, mark: str) -> float:
+    """The value of tidy text under a decimal mark, or NaN if it is no number under that mark.
+
+    >>> parse("1.234,5", ","), parse("1,234", "."), parse("1,5", ".")
+    (1234.5, 1234.0, nan)
+    """
+    if not _FORMS[mark].fullmatch(text):
+        return math.nan
+    return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some text can only be read with.
+
+    >>> marks_shown(["1,600", "12"]), marks_shown(["1,600", "0,5"])
+    (set(), {','})
+    """
+    shown = set()
+    for text in texts:
+        if "." in text or "," in text:
+            fits = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+            shown.update(fits if len(fits) == 1 else ())
+    return shown
+
+
+def plain_angle(text: str, hemispheres: str) -> tuple[list[str], int]:
+    """Degrees, minutes and seconds as separate texts, and the sign that the hemisphere gives.
+
+    >>> plain_angle("42°30'S", "NS")
+    (['42', '30'], -1)
+    """
+    found = re.fullmatch(rf"([{hemispheres}]?)\s*(.*?)\s*([{hemispheres}]?)", text.upper(), re.S)
+    assert found
+    letter, body = found[1] + found[3], found[2]
+    parts = [part for part in re.split(r"[°O'′\"″:\s]+", body) if part]
+    if len(letter) > 1 or (letter and body.startswith("-")) or not 1 <= len(parts) <= 3:
+        return [""], 1
+    negative = letter == hemispheres[1] or body.startswith("-")
+    return [parts[0].removeprefix("-"), *parts[1:]], -1 if negative else 1

@@ -1,0 +1,214 @@
+"""Rasters from GeoTIFF, NetCDF and Zarr, as lazy cubes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pyproj
+import rasterio
+import xarray as xr
+from dask.base import tokenize
+from rasterio.enums import Interleaving, MaskFlags
+from rasterio.windows import Window
+
+from .. import limits
+from ..cubes import CHUNK_CELLS, layer_chunks, lazy, name_axes, standardise
+from ..messages import InputError, choose, listing, warn
+from .files import PathLike, existing
+
+_ENGINES = {b"CDF": "scipy", b"\x89HDF": "h5netcdf"}
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ENDINGS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".asc", ".vrt", ".img", ".grd")
+
+
+def is_raster(path: Path) -> bool:
+    if path.is_dir() or path.suffix.lower() in _ENDINGS:
+        return True
+    with existing(path).open("rb") as file:
+        return file.read(4).startswith((*_ENGINES, *_TIFF))
+
+
+def read_raster(
+    path: PathLike, *, variable: str | None = None, crs: str | None = None
+) -> xr.DataArray:
+    """Open a GeoTIFF (or anything else that GDAL reads), NetCDF file or Zarr store as a cube.
+
+    Parameters
+    ----------
+    variable : str, optional
+        Which variable of a NetCDF file or Zarr store. Several on the same dimensions are
+        otherwise stacked along ``variable``.
+    crs : str, optional
+        The file's CRS, where it states none.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on (..., lat, lon), with scale and offset applied and no-data as NaN. A GeoTIFF's
+        ``band`` is labelled by its band descriptions where it has them.
+    """
+    path = existing(path, folder_too=True)
+    with reading(path):
+        engine = "zarr" if path.is_dir() else None
+        if engine is None:
+            with path.open("rb") as file:
+                start = file.read(4)
+            engine = next((e for mark, e in _ENGINES.items() if start.startswith(mark)), None)
+        cube, stated = _open_dataset(path, engine, variable) if engine else _open_gdal(path)
+        cells = cube.sizes["lat"] * cube.sizes["lon"]
+        limits.refuse_past(cells, limits.GRID_CELLS, "a layer has {} cells", "Coarsen or crop it.")
+        return _to_degrees(lazy(cube), crs or stated, path)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in whatever goes wrong."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    except (OSError, ValueError, LookupError, RuntimeError, rasterio.errors.RasterioError) as error:
+        raise InputError(
+            f"{path}: it cannot be read as a raster ({error.__cause__ or error}). If it is damaged "
+            "or cut short, export it again, as GeoTIFF, NetCDF or Zarr."
+        ) from None
+
+
+def _to_degrees(cube: xr.DataArray, crs: Any, path: Path) -> xr.DataArray:
+    if crs is None:
+        if np.abs(cube.lon).max() > 360.5 or np.abs(cube.lat).max() > 90.5:
+            raise InputError(
+                f"it states no CRS, and its coordinates (x up to {float(cube.lon.max()):g}, y up "
+                f"to {float(cube.lat.max()):g}) cannot be degrees. State the CRS with `crs`, "
+                'as in crs = "EPSG:3031".'
+            )
+        warn(f"{path} states no CRS, so its coordinates were taken as degrees (EPSG:4326).")
+    elif not pyproj.CRS(crs).is_geographic:
+        raise InputError("it is projected. Save it in EPSG:4326.")
+    if np.abs(cube.lat).max() > 90.001:
+        raise InputError(
+            f"its latitudes reach {float(np.abs(cube.lat).max()):g}. "
+            "Check whether longitude and latitude are swapped."
+        )
+    return standardise(cube)
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """A raster file as an array. Each read opens the file, so any thread or process can do it."""
+
+    path: Path
+    shape: tuple[int, int, int]
+    dtype: np.dtype
+    ndim = 3
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        bands, rows, columns = (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True))
+        shape = (*np.shape(bands), *np.shape(rows), *np.shape(columns))
+        if 0 in shape:
+            return np.empty(shape, self.dtype)
+        bands, rows, columns = np.atleast_1d(bands, rows, columns)
+        top, left = rows.min(), columns.min()
+        window = Window(left, top, columns.max() + 1 - left, rows.max() + 1 - top)
+        with reading(self.path), rasterio.open(self.path) as file:
+            block = file.read((bands + 1).tolist(), window=window, out_dtype=self.dtype)
+            for layer, band in zip(block, bands.tolist(), strict=True):
+                flags, nodata = file.mask_flag_enums[band], file.nodatavals[band]
+                if MaskFlags.all_valid not in flags and not (
+                    MaskFlags.nodata in flags and np.isnan(nodata)
+                ):
+                    layer[file.read_masks(band + 1, window=window) == 0] = np.nan
+                if (file.scales[band], file.offsets[band]) != (1, 0):
+                    layer *= file.scales[band]
+                    layer += file.offsets[band]
+        steps = (k.step if isinstance(k, slice) else None for k in key[1:])
+        return block[(slice(None), *(slice(None, None, step) for step in steps))].reshape(shape)
+
+
+def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        file = rasterio.open(path)
+    with file:
+        t = file.transform
+        if (t.is_identity and not file.crs) or t.b or t.d:
+            raise InputError(
+                "it has no georeferencing, or is rotated. Export it north-up with its extent set."
+            )
+        shape = (file.count, file.height, file.width)
+        unscaled = set(file.scales) == {1} and set(file.offsets) == {0}
+        dtype = np.dtype("float32" if unscaled and set(file.dtypes) == {"float32"} else "float64")
+        chunks = layer_chunks(shape)
+        if file.interleaving == Interleaving.pixel:  # one band costs as much to read as all
+            tall = file.block_shapes[0][0]
+            rows = max(1, CHUNK_CELLS // (file.count * file.width * tall)) * tall
+            chunks = (file.count, rows, file.width)
+        status = path.stat()
+        data = da.from_array(
+            _Bands(path.resolve(), shape, dtype),
+            chunks,
+            name="read-" + tokenize(str(path.resolve()), status.st_mtime_ns, status.st_size),
+            fancy=False,
+            meta=np.empty((0, 0, 0), dtype),
+        )
+        described = all(file.descriptions) and len(set(file.descriptions)) == file.count
+        coords = {
+            "band": list(file.descriptions) if described else np.arange(1, file.count + 1),
+            "lat": t.f + t.e * (np.arange(file.height) + 0.5),
+            "lon": t.c + t.a * (np.arange(file.width) + 0.5),
+        }
+        cube = xr.DataArray(data, coords, list(coords))
+        cube.coords["spatial_ref"] = ((), 0, {"GeoTransform": " ".join(map(str, t.to_gdal()))})
+        tags = file.tags()
+        if units := file.units[0] or file.tags(1).get("units") or tags.get("units"):
+            cube.attrs["units"] = units
+        cube.attrs |= {key: tags[key] for key in ("simulated", "n_years") if key in tags}
+        return cube, file.crs.to_wkt() if file.crs else None
+
+
+def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.DataArray, Any]:
+    import rioxarray  # noqa: F401  (reads the CF grid mapping)
+
+    options = {"consolidated": False} if engine == "zarr" else {}
+    dataset = xr.open_dataset(
+        path.resolve(), engine=engine, decode_coords="all", decode_timedelta=False, **options
+    )
+    names = [
+        str(name)
+        for name, values in dataset.data_vars.items()
+        if values.ndim >= 2 and not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    if variable is not None:
+        names = [choose(variable, names, "the variable")]
+    if len({dataset[name].dims for name in names}) != 1:
+        raise InputError(f"its gridded variables are: {listing(names)}. Name one with `variable`.")
+    layers = [_chunked(name_axes(dataset[name])) for name in names]
+    cube = layers[0]
+    if len(layers) > 1:
+        cube = xr.concat(layers, xr.DataArray(names, dims="variable"), coords="minimal")
+    cube.attrs |= {k: dataset.attrs[k] for k in ("simulated", "n_years") if k in dataset.attrs}
+    crs = dataset[names[0]].rio.crs
+    in_degrees = any(str(dim).lower().startswith("lat") for dim in dataset[names[0]].dims)
+    crs = crs.to_wkt() if crs else "EPSG:4326" if in_degrees else None
+    mapping = dataset[names[0]].encoding.get("grid_mapping", "spatial_ref")
+    if mapping != "spatial_ref" and mapping in cube.coords:
+        cube = cube.drop_vars("spatial_ref", errors="ignore").rename({mapping: "spatial_ref"})
+    return cube.assign_coords({name: coord.compute() for name, coord in cube.coords.items()}), crs
+
+
+def _chunked(layer: xr.DataArray) -> xr.DataArray:
+    """Dask chunks that are whole multiples of the file's own."""
+    stored = layer.encoding.get("preferred_chunks", {})
+    chunks = {}
+    for dim, size in zip(layer.dims, layer_chunks(layer.shape), strict=True):
+        step = stored.get(dim, 1)
+        chunks[dim] = -(-size // step) * step
+    layer = layer.chunk(chunks)
+    return layer if layer.dtype.kind == "f" else layer.astype(float)

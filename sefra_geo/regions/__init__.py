@@ -1,0 +1,6 @@
+"""Named polygons: the built-in sets, your own, and sums and clips by them."""
+
+from .builtin import ccsbt, eez, high_seas, land, latitude_band, rfmo
+from .core import Regions
+
+__all__ = ["Regions", "ccsbt", "eez", "high_seas", "land", "latitude_band", "rfmo"]

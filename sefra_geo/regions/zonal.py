@@ -1,0 +1,151 @@
+"""Clipping a cube to regions, and summing it by region."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import shapely
+import xarray as xr
+from scipy import sparse
+
+from ..boxes import Boxes
+from ..cubes import lazy, resolve_values, standardise
+from ..grid import Floats, Grid, area_factors
+from .core import Regions
+from .shapes import ellipsoid_area, without_land
+from .weights import land_cover, outlines_of
+
+
+def clip(cube: xr.DataArray, regions: Regions, *, weights: str = "sea") -> xr.DataArray:
+    """Scale each cell by its share inside any of the regions. Cells outside become NaN.
+
+    ``weights`` is ``"sea"`` for the share of the cell's sea area, or ``"area"``. The result is
+    lazy and on the same grid. Clipped density is not normalised again.
+    """
+    cube = lazy(standardise(cube))
+    grid = Grid.of(cube)
+    shares = (regions if len(regions) == 1 else regions.union()).weights(grid, by=weights)
+    data = cube.data if cube.dtype.kind == "f" else cube.data.astype(float)
+    return cube.copy(data=_by_window(_scale, data, shares, grid, meta=data._meta))
+
+
+def zonal(
+    cube: xr.DataArray, regions: Regions, *, values: str | None = None, weights: str = "sea"
+) -> xr.Dataset:
+    """Sum a cube over each region, counting each cell by its share inside.
+
+    Parameters
+    ----------
+    values : {"per_cell", "per_km2"}, optional
+        By default as the cube's ``units`` say, and otherwise ``per_cell``.
+    weights : {"sea", "area"}
+        Whether a cell's share is of its sea area or of all of it.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, on (..., region): ``total``, which is NaN for a region without data, and
+        ``coverage``, the share of the region that has data.
+    """
+    cube = lazy(standardise(cube))
+    grid = Grid.of(cube)
+    shares = regions.weights(grid, by=weights)
+    row, column = np.divmod(shares.indices, grid.shape[1])
+    rows, columns = area_factors(grid)
+    area = shares.copy()
+    area.data *= rows[row] * columns[column]
+    amount = area if resolve_values(cube, values) == "per_km2" else shares
+    extent = _at_sea(area, grid) if weights == "sea" else area
+
+    data = cube.data
+    sums = _by_window(
+        _sum,
+        data,
+        sparse.vstack([amount, area, extent], format="csr"),
+        grid,
+        chunks=(*data.chunks[:-2], *((1,) * n for n in data.numblocks[-2:]), (3 * len(regions),)),
+        new_axis=data.ndim,
+        meta=np.empty(0),
+    ).sum(axis=(-3, -2))
+    total, reached, known = (sums[..., i * len(regions) : (i + 1) * len(regions)] for i in range(3))
+    whole = extent.sum(axis=1)
+    scale = _share_on_grid(regions, grid, weights) / np.where(whole > 0, whole, np.inf)
+    dims = [*cube.dims[:-2], "region"]
+    labels = {k: v for k, v in cube.coords.items() if v.dims and not {"lat", "lon"} & set(v.dims)}
+    return xr.Dataset(
+        {
+            "total": (dims, da.where(reached > 0, total, np.nan)),
+            "coverage": (dims, (known * scale).round(12)),
+        },
+        labels | {"region": regions.names},
+    )
+
+
+def _at_sea(area: sparse.csr_array, grid: Grid) -> sparse.csr_array:
+    """Each region's sea area in each cell; for a region with no sea, its whole area."""
+    sea = area - area.multiply(land_cover(grid))
+    inland = sea.sum(axis=1) <= 1e-6 * area.sum(axis=1)
+    return sparse.csr_array(sea + (area - sea).multiply(inland[:, None]))
+
+
+def _share_on_grid(regions: Regions, grid: Grid, weights: str) -> Floats:
+    lon, lat = grid.lon_edges, grid.lat_edges
+    extent = shapely.union_all(outlines_of(Boxes(lon[:1], lat[-1:], lon[-1:], lat[:1]))[0])
+    share = np.ones(len(regions))
+    for index in np.flatnonzero(~shapely.covers(extent, regions._shapes)):
+        shape = regions._shapes[index]
+        if (weights == "sea" or regions._sea_only) and not (sea := without_land(shape)).is_empty:
+            shape = sea
+        part, whole = ellipsoid_area(np.array([shape.intersection(extent), shape]))
+        share[index] = part / whole
+    return share
+
+
+class _Windows:
+    """Weights on (anything, cell), split once into the spatial chunks of an array."""
+
+    def __init__(self, weights: sparse.csr_array, grid: Grid, chunks: Any) -> None:
+        entries = weights.tocoo()
+        row, column = np.divmod(entries.col, grid.shape[1])
+        tops, lefts = (np.cumsum([0, *sizes]) for sizes in chunks)
+        i, j = np.searchsorted(tops, row, "right") - 1, np.searchsorted(lefts, column, "right") - 1
+        local = (row - tops[i]) * np.diff(lefts)[j] + column - lefts[j]
+        block = i * len(lefts) + j
+        order = np.argsort(block, kind="stable")
+        self.count = weights.shape[0]
+        self.parts = {
+            divmod(int(block[at[0]]), len(lefts)): (entries.row[at], local[at], entries.data[at])
+            for at in np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
+            if len(at)
+        }
+
+    def __getitem__(self, block_id: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """Which weight, which cell of the chunk, and the weight's value."""
+        nothing = np.empty(0, np.intp)
+        return self.parts.get(block_id, (nothing, nothing, np.empty(0)))  # type: ignore[arg-type]
+
+
+def _by_window(task: Any, data: da.Array, weights: Any, grid: Grid, **options: Any) -> da.Array:
+    windows = _Windows(weights, grid, data.chunks[-2:])
+    return da.map_blocks(task, data, windows=windows, **options)
+
+
+def _scale(block: np.ndarray, *, windows: _Windows, block_id: tuple[int, ...]) -> np.ndarray:
+    _, cells, shares = windows[block_id[-2:]]
+    factor = np.full(block.shape[-2:], np.nan, block.dtype)
+    factor.flat[cells] = shares
+    return block * factor
+
+
+def _sum(block: np.ndarray, *, windows: _Windows, block_id: tuple[int, ...]) -> np.ndarray:
+    """The first third of the weights sum the values; the rest sum where there are values."""
+    which, cells, weights = windows[block_id[-3:-1]]
+    layers = block.reshape(-1, block.shape[-2] * block.shape[-1])
+    sums = np.empty((len(layers), windows.count))
+    for layer, result in zip(layers, sums, strict=True):
+        values = layer[cells].astype(float)
+        terms = np.where(np.isnan(values), 0, np.where(which < windows.count // 3, values, 1))
+        result[:] = np.bincount(which, terms * weights, windows.count)
+    return sums.reshape(*block.shape[:-2], 1, 1, -1)

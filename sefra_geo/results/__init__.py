@@ -1,0 +1,1 @@
+"""Deaths and risk, in total and by place."""

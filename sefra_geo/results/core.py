@@ -1,0 +1,242 @@
+"""``Results``: what a fit says of some total effort."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from ..biology.equations import pst
+from ..cubes import layer_chunks, make_cube
+from ..effort.gridded import dense
+from ..grid import Floats, Grid
+from ..messages import InputError, choose, listing, warn
+from ..model.posterior import Posterior
+from ..model.summary import STATISTICS
+from ..periods import MONTHS
+from ..regions import Regions
+from .allocation import FLEET_KEYS, SPECIES_KEYS, allocate
+from .places import Places, Zoning
+from .risk import catchability_table, deaths_table, risk_table
+
+By = str | Sequence[str]
+
+
+class Results:
+    """Annual deaths and risk. Made by ``Fit.predict``.
+
+    Tables have the columns ``<quantity>_mean``, ``_median``, ``_lower`` and ``_upper`` (95%).
+    Where a method takes ``by``, it is any of ``species``, ``group``, ``fishery``, ``method``,
+    ``source``, ``flag`` and ``month``, or a list of them. An empty list sums over all.
+
+    Attributes
+    ----------
+    overlap : xarray.DataArray
+        Total overlap on (fishery, species, month), as an annual mean.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        overlap: xr.DataArray,
+        places: Places | None,
+        *,
+        phi: float,
+        simulated: bool,
+    ) -> None:
+        self._posterior, self._places, self._phi, self._simulated = (
+            posterior,
+            places,
+            phi,
+            simulated,
+        )
+        self.overlap = overlap
+
+    def __repr__(self) -> str:
+        risk = self.risk()
+        label = "Simulated results" if self._simulated else "Results"
+        return (
+            f"<{label}: {risk['deaths_mean'].sum():,.0f} deaths a year in {len(risk)} species; "
+            f"risk very high for {listing(risk['species'][risk['category'] == 'very high'])}>"
+        )
+
+    @cached_property
+    def _captures(self) -> Floats:
+        """Expected, on (draw, fishery, species)."""
+        overlap = self.overlap.reindex(species=self._posterior.species, fill_value=0)
+        return self._posterior.catchability * self._posterior.density_overlap(overlap.values)
+
+    @cached_property
+    def _pst(self) -> Floats:
+        return pst(self._posterior.flat("r_max"), self._posterior.flat("adults"), self._phi)
+
+    @cached_property
+    def _death_rate(self) -> Floats:
+        return self._posterior.catchability * self._posterior.multipliers.deaths
+
+    def _finished(self, table: pd.DataFrame) -> Any:
+        if "species" in table:
+            table = table[table["species"].isin(self.overlap.species.values)]
+        table = table.reset_index(drop=True)
+        return table.assign(data="simulated") if self._simulated else table
+
+    def risk(self) -> pd.DataFrame:
+        """A row for each species, highest risk first.
+
+        Captures, deaths and the risk ratio include the chance variation of a mean over the years
+        of effort. The risk ratio is deaths over the population sustainability threshold (PST).
+        """
+        table = risk_table(self._posterior, self._captures, self._pst, int(self.overlap.n_years))
+        return self._finished(
+            table.sort_values("risk_ratio_median", ascending=False, kind="stable")
+        )
+
+    def deaths(self) -> pd.DataFrame:
+        """Expected captures, interactions, deaths and cryptic share, by species and fishery."""
+        return self._finished(deaths_table(self._posterior, self._captures))
+
+    def catchability(self) -> pd.DataFrame:
+        """Catchability, vulnerability, deaths per capture and share alive, by group and fishery."""
+        return self._finished(catchability_table(self._posterior))
+
+    def deaths_by(self, by: By) -> pd.DataFrame:
+        """Expected deaths, and their ratio to the PST, summed over space."""
+        return self._finished(self._table(None, _keys(by), ["everywhere"]).drop(columns="region"))
+
+    def by_region(self, regions: Regions, *, by: By = "species") -> gpd.GeoDataFrame:
+        """Expected deaths in each region, by where the fishing took place.
+
+        A cell on a border is shared by its sea area. What lies in no region has its own row,
+        without a geometry. ``pst_share`` is the deaths over the PST of the row's species.
+        Detailed outlines are generalised for drawing; the sums use them in full.
+        """
+        keys, names = _keys(by), [*regions.names, _remainder(regions)]
+        table = self._table(regions, keys, names)
+        whole, summed = self._expected_deaths, table["deaths_mean"].sum()
+        if summed > whole * (1 + 1e-6):
+            warn(
+                f"The regions {listing(regions, 9)} overlap, so their deaths add up to "
+                f"{summed / whole:.1%} of the total. Do not add them together."
+            )
+        if regions._caveat:
+            table["note"] = regions._caveat
+        outlines = pd.Series([*regions._outlines, None], names)
+        table = self._finished(table)
+        return gpd.GeoDataFrame(table, geometry=outlines[table["region"]].to_numpy(), crs=4326)
+
+    def deaths_map(
+        self, grid: Grid | float = 5, *, by: By = "species", statistic: str = "mean"
+    ) -> xr.DataArray:
+        """Expected deaths a year in each cell, lazily, on (by..., lat, lon).
+
+        ``grid`` is a ``Grid``, or a resolution in degrees for one that covers the density maps.
+        ``statistic`` is ``mean``, ``median``, ``lower`` or ``upper``; only means add up.
+        """
+        statistic = choose(statistic, STATISTICS, "the statistic")
+        return self._maps(grid, _keys(by), [statistic])[statistic]
+
+    def density_overlap_map(self, grid: Grid | float = 5) -> xr.DataArray:
+        """Mean effort × birds per km², summed over the year, on (fishery, species, lat, lon)."""
+        ones = np.ones_like(self._death_rate)
+        cube = self._maps(grid, ["fishery", "species"], ["mean"], ones)["mean"]
+        cube = cube.assign_coords(unit=self.overlap.unit.reset_coords(drop=True))
+        return self._described(
+            cube.rename("density_overlap"), "density overlap", "effort × birds km-2"
+        )
+
+    @cached_property
+    def _expected_deaths(self) -> float:
+        return float((self._captures * self._posterior.multipliers.deaths).mean(axis=0).sum())
+
+    @property
+    def _where(self) -> Places:
+        if self._places is None:
+            raise InputError(
+                "these results come from ready-made overlap, which has no places. "
+                "Predict from density and effort to get maps and regions."
+            )
+        return self._places
+
+    def _allocate(
+        self, zoning: Zoning, keys: list[str], rate: Floats, **options: Any
+    ) -> pd.DataFrame:
+        overlap = self._where.overlap(zoning, by_fleet=bool({"source", "flag"} & set(keys)))
+        return allocate(self._posterior, overlap, rate, keys, **options)
+
+    def _levels(self, keys: list[str]) -> dict[str, list[Any]]:
+        taxa = self._posterior.biology.species.loc[self.overlap.species.values]
+        fleets = self._where.footprint.fleets
+        levels = {
+            "species": taxa.index,
+            "group": taxa["group"],
+            "fishery": self._posterior.fisheries,
+            "method": self._posterior.observed.method.values.tolist(),
+            "source": sorted(fleets["source"]),
+            "flag": sorted(fleets["flag"]),
+            "month": MONTHS,
+        }
+        return {key: list(dict.fromkeys(levels[key])) for key in keys}
+
+    def _table(self, regions: Regions | None, keys: list[str], names: list[str]) -> pd.DataFrame:
+        found = self._allocate(regions, keys, self._death_rate, relative_to=self._pst)
+        found["region"] = np.array(names, object)[found.pop("zone")]
+        levels = {"region": names} | self._levels(keys)
+        every = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(
+            index=False
+        )
+        methods = pd.Series(self._posterior.observed.method.values, self._posterior.fisheries)
+        groups = self._posterior.biology.species["group"]
+        for part, whole, of in (("species", "group", groups), ("fishery", "method", methods)):
+            if part in keys and whole in keys:
+                every = every[every[part].map(of) == every[whole]]
+        table = every.merge(
+            found.astype({key: every[key].dtype for key in levels}), how="left"
+        ).fillna(0.0)
+        renames = {s: f"deaths_{s}" for s in STATISTICS} | {
+            f"ratio_{s}": f"pst_share_{s}" for s in STATISTICS
+        }
+        table = table.rename(columns=renames)
+        return table if "species" in keys else table.drop(columns=list(renames.values())[4:])
+
+    def _maps(
+        self, grid: Grid | float, keys: list[str], wanted: Sequence[str], rate: Floats | None = None
+    ) -> dict[str, xr.DataArray]:
+        grid, levels = self._where.grid(grid), self._levels(keys)
+        rate = self._death_rate if rate is None else rate
+        found = self._allocate(grid, keys, rate, intervals=list(wanted) != ["mean"])
+        shape = [len(labels) for labels in levels.values()]
+        layer = np.zeros(len(found), np.intp)
+        for key, labels in levels.items():
+            layer = layer * len(labels) + pd.Index(labels).get_indexer(found[key])
+        size, maps = int(np.prod(shape)), {}
+        for statistic in wanted:
+            values = sparse.csr_array((found[statistic], (layer, found["zone"])), (size, grid.size))
+            data = dense([values], grid, layer_chunks((size, 1, *grid.shape)))
+            cube = make_cube(data.reshape(*shape, *grid.shape), grid, levels, name="deaths")
+            maps[statistic] = self._described(
+                cube, f"{statistic} deaths", "birds per cell per year"
+            )
+        return maps
+
+    def _described(self, cube: xr.DataArray, what: str, units: str) -> xr.DataArray:
+        if self._simulated:
+            return cube.assign_attrs(long_name=f"{what} (simulated)", units=units, simulated="true")
+        return cube.assign_attrs(long_name=what, units=units)
+
+
+def _keys(by: By) -> list[str]:
+    names = [by] if isinstance(by, str) else by
+    return list(dict.fromkeys(choose(name, (*SPECIES_KEYS, *FLEET_KEYS), "by") for name in names))
+
+
+def _remainder(regions: Regions) -> str:
+    name = regions._remainder
+    while name in regions.names:
+        name += " (remainder)"
+    return name

@@ -1,0 +1,113 @@
+"""Overlap by cell and by region, worked out once for each grid or set of regions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import shapely
+import xarray as xr
+from scipy import sparse
+
+from .. import limits
+from ..boxes import Boxes
+from ..effort.footprint import Footprint
+from ..grid import Grid
+from ..overlaps.engine import ZoneOverlap, Zones, grid_zones, reduce_overlap
+from ..regions import Regions
+from ..regions.repair import only_polygons
+from ..regions.weights import box_weights
+
+Zoning = Grid | Regions | None  # None is everywhere, as one zone
+
+
+class Places:
+    """The density and effort behind a result.
+
+    The zones of a set of regions are the regions in order, and then the remainder.
+    """
+
+    def __init__(
+        self, density: xr.DataArray, footprint: Footprint, methods: Mapping[str, str]
+    ) -> None:
+        self.density, self.footprint, self._methods = density, footprint, methods
+        self._known: dict[tuple[Zoning, bool], ZoneOverlap] = {}
+
+    def grid(self, grid: Grid | float) -> Grid:
+        """A grid as it is, or the grid of some resolution that covers the density maps."""
+        if not isinstance(grid, Grid):
+            grid = Grid.covering(Grid.of(self.density).bounds, Grid(grid, (0, 0, 1e-6, 1e-6)).dx)
+        limits.refuse_past(
+            grid.size, limits.MAP_CELLS, "the map has {} cells", "Use a coarser resolution."
+        )
+        return grid
+
+    def overlap(self, zoning: Zoning, *, by_fleet: bool = False) -> ZoneOverlap:
+        """By fishery; or ``by_fleet``, keeping sources and flags apart too."""
+        self.prepare([(zoning, by_fleet)])
+        return self._known[zoning, by_fleet]
+
+    def prepare(self, wanted: Iterable[tuple[Zoning, bool]]) -> None:
+        """Work out several zonings in one pass over the density."""
+        new = [key for key in dict.fromkeys(wanted) if key not in self._known]
+        jobs = [
+            (
+                self.footprint.grouped(["fishery", *["source", "flag"] * by_fleet]),
+                self._zones(zoning),
+            )
+            for zoning, by_fleet in new
+        ]
+        for key, reduced in zip(
+            new, reduce_overlap(self.density, jobs) if new else [], strict=True
+        ):
+            self._known[key] = (
+                self._governed(reduced, key[0]) if isinstance(key[0], Regions) else reduced
+            )
+
+    def _scopes(self, regions: Regions) -> tuple[np.ndarray, dict[str, int]]:
+        """The different sets of regions that fisheries are reported under, and each one's set."""
+        fisheries = self.footprint.fisheries
+        governs = np.array([regions._governs(self._methods[fishery]) for fishery in fisheries])
+        scopes, which = np.unique(governs, axis=0, return_inverse=True)
+        return scopes, dict(zip(fisheries, which.ravel().tolist(), strict=True))
+
+    def _zones(self, zoning: Zoning) -> Zones | None:
+        if not isinstance(zoning, Regions):
+            return grid_zones(zoning) if zoning else None
+        scopes = self._scopes(zoning)[0]
+
+        def shares(boxes: Boxes) -> sparse.csr_array:
+            inside = zoning._shares(boxes)
+            outside = [_outside(zoning._shapes[scope], inside[:, scope], boxes) for scope in scopes]
+            return sparse.hstack([inside, sparse.csr_array(np.array(outside).T)], format="csr")
+
+        return shares
+
+    def _governed(self, reduced: ZoneOverlap, regions: Regions) -> ZoneOverlap:
+        """Only the rows of the regions that govern each fishery, and of its own remainder."""
+        scopes, which = self._scopes(regions)
+        allowed = np.hstack([scopes, np.eye(len(scopes), dtype=bool)])
+        scope = reduced.fleets["fishery"].map(which).to_numpy(int)
+        keep = allowed[scope[reduced.fleet], reduced.zone]
+        return replace(
+            reduced,
+            fleet=reduced.fleet[keep],
+            month=reduced.month[keep],
+            zone=np.minimum(reduced.zone[keep], len(regions)),
+            values=reduced.values[keep],
+        )
+
+
+def _outside(shapes: np.ndarray, inside: sparse.csr_array, boxes: Boxes) -> np.ndarray:
+    """The share of each box that is in none of the shapes, which may overlap."""
+    covered = inside.sum(axis=1)
+    if len(shapes):
+        whole = inside.max(axis=1).toarray().ravel() >= 1
+        several = np.flatnonzero((np.diff(inside.indptr) > 1) & ~whole & (boxes.west < boxes.east))
+        if len(several):
+            union = only_polygons(shapely.union_all(shapes[np.unique(inside[several].indices)]))
+            covered[several] = box_weights(np.array([union]), boxes.take(several), "sea").toarray()[
+                :, 0
+            ]
+    return np.where(covered > 1 - 1e-12, 0, 1 - covered)

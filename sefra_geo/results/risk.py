@@ -1,0 +1,89 @@
+"""The tables of risk, deaths and catchability."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..grid import Floats
+from ..model.data import one_hot
+from ..model.posterior import Posterior
+from ..model.summary import columns, poisson
+
+
+def category(median: Floats, upper: Floats) -> np.ndarray:
+    """The risk category of a risk ratio's median and upper 95% limit.
+
+    >>> category(np.array([1.1, 0.2, 0.05]), np.array([1.5, 1.2, 0.09])).tolist()
+    ['very high', 'high', 'negligible']
+    """
+    rules = {
+        "very high": (median > 1) | (upper > 2),
+        "high": (median > 0.3) | (upper > 1),
+        "medium": (median > 0.1) | (upper > 0.3),
+        "low": upper > 0.1,
+    }
+    return np.select(list(rules.values()), list(rules), "negligible")
+
+
+def risk_table(posterior: Posterior, captures: Floats, pst: Floats, n_years: int) -> pd.DataFrame:
+    """``captures`` are expected, on (draw, fishery, species)."""
+    rng = np.random.default_rng([posterior.seed, 3])
+    expected = {
+        "captures": captures.sum(axis=1),
+        "deaths": (captures * posterior.multipliers.deaths).sum(axis=1),
+    }
+    predicted = {name: poisson(rng, n_years * mean) / n_years for name, mean in expected.items()}
+    expected["risk_ratio"], predicted["risk_ratio"] = (
+        expected["deaths"] / pst,
+        predicted["deaths"] / pst,
+    )
+    table = posterior.biology.species[["common_name", "group"]].reset_index()
+    for name in ("adults", "p_breeding", "r_max"):
+        table = table.assign(**columns(name, posterior.flat(name)))
+    table = table.assign(**columns("pst", pst))
+    for name, draws in predicted.items():
+        # Poisson noise leaves a mean unchanged, so the mean is taken without it, and adds up
+        # exactly with those of the maps and regions.
+        table = table.assign(**columns(name, draws) | {f"{name}_mean": expected[name].mean(axis=0)})
+    return table.assign(
+        p_exceeds_pst=(predicted["risk_ratio"] > 1).mean(axis=0),
+        category=category(table["risk_ratio_median"], table["risk_ratio_upper"]),
+    )
+
+
+def deaths_table(posterior: Posterior, captures: Floats) -> pd.DataFrame:
+    multipliers = posterior.multipliers
+    kappa = multipliers.deaths
+    cryptic = np.divide(kappa - (1 - multipliers.alive), kappa, out=0 * kappa, where=kappa > 0)
+    quantities = {
+        "captures": captures,
+        "interactions": captures * multipliers.interactions,
+        "deaths": captures * kappa,
+        "cryptic_share": cryptic,
+    }
+    return _table(quantities, posterior.species, posterior)
+
+
+def catchability_table(posterior: Posterior) -> pd.DataFrame:
+    """By group. Where a group's species differ in a multiplier, their mean is given."""
+    groups = posterior.biology.species["group"]
+    mean = one_hot(groups) / one_hot(groups).sum(axis=0)
+    q, multipliers = posterior.flat("catchability"), posterior.multipliers
+    quantities = {
+        "catchability": q,
+        "vulnerability": q * (multipliers.interactions @ mean),
+        "mortality_multiplier": multipliers.deaths @ mean,
+        "p_alive": multipliers.alive @ mean,
+    }
+    table = _table(quantities, pd.Index(groups.unique(), name="group"), posterior)
+    table.insert(3, "unit", np.tile(posterior.observed.unit.values, groups.nunique()))
+    return table
+
+
+def _table(quantities: dict[str, Floats], taxa: pd.Index, posterior: Posterior) -> pd.DataFrame:
+    table = pd.MultiIndex.from_product([taxa, posterior.fisheries]).to_frame(index=False)
+    table["method"] = np.tile(posterior.observed.method.values, len(taxa))
+    for name, draws in quantities.items():
+        table = table.assign(**columns(name, draws.transpose(0, 2, 1)))
+    return table
