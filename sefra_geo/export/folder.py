@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import uuid
@@ -80,36 +82,77 @@ def write_folder(
     inputs: Iterable[Path] = (),
 ) -> None:
     """Replace the earlier results in a folder by ``files`` and a ``run.json`` that lists them."""
+    with _explained(folder), _locked(folder):
+        _settle(folder)
+        work = folder / _WORK
+        try:
+            hashes = {}
+            for name, data in files:
+                _write(work / "new" / name, data)
+                hashes[name] = hashlib.sha256(data).hexdigest()
+            moves = _plan(folder, list(hashes), {path.resolve() for path in inputs})
+            text = json.dumps(record() | {"outputs": hashes}, indent=2, ensure_ascii=False)
+            _write(work / "new" / RECORD, text.encode(errors="backslashreplace") + b"\n")
+            _write(work / "plan", json.dumps(moves).encode())
+            with _uninterrupted():
+                (work / "plan").replace(work / "journal")
+                for source, target in moves:
+                    (folder / target).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / source).replace(folder / target)
+                _settle(folder)
+        finally:
+            _settle(folder)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Be a folder's only writer, and leave behind neither the lock nor an empty new folder."""
     import filelock
 
-    work = folder / _WORK
-    with _explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(folder / _LOCK, timeout=_WAIT):
-            _undo(folder)
+    path = folder / _LOCK
+    created = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
+    try:
+        with contextlib.ExitStack() as held:
+            # The writer before removes the lock file, so a lock counts only if its file is still
+            # the one at that path.
+            while True:
+                folder.mkdir(parents=True, exist_ok=True)
+                try:
+                    pinned = held.enter_context(path.open("ab"))
+                    held.enter_context(filelock.FileLock(path, timeout=_WAIT))
+                    if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
+                        break
+                except FileNotFoundError:
+                    if path.is_symlink():
+                        raise
+                except filelock.Timeout:
+                    raise InputError(
+                        f"{folder}: another run is still writing there. Wait for it to end, or "
+                        "choose another output folder."
+                    ) from None
+                held.close()
             try:
-                hashes = {}
-                for name, data in files:
-                    _write(work / "new" / name, data)
-                    hashes[name] = hashlib.sha256(data).hexdigest()
-                moves = _plan(folder, list(hashes), {path.resolve() for path in inputs})
-                text = json.dumps(record() | {"outputs": hashes}, indent=2, ensure_ascii=False)
-                _write(work / "new" / RECORD, text.encode(errors="backslashreplace") + b"\n")
-                write_file(work / "journal", json.dumps(moves).encode())
-                with _uninterrupted():
-                    for source, target in moves:
-                        (folder / target).parent.mkdir(parents=True, exist_ok=True)
-                        (folder / source).replace(folder / target)
-                    (work / "journal").unlink()
+                yield
             finally:
-                _undo(folder)
+                with contextlib.suppress(OSError):  # Windows does not remove an open file
+                    path.unlink()
+    finally:
+        _remove_empty(created)
+
+
+def _remove_empty(folders: Iterable[Path]) -> None:
+    for folder in sorted(folders, key=lambda path: -len(path.parts)):
+        with contextlib.suppress(OSError):
+            folder.rmdir()
 
 
 def earlier_outputs(folder: Path) -> dict[str, str] | None:
     """The hash of each file that the run recorded in a folder wrote; None if there is no record."""
     try:
         outputs = json.loads((folder / RECORD).read_bytes())["outputs"]
-        return {name: str(digest) for name, digest in outputs.items() if _within(name)}
+        if not (outputs and all(re.fullmatch("[0-9a-f]{64}", text) for text in outputs.values())):
+            return None  # some other program's run.json
+        return {name: digest for name, digest in outputs.items() if _within(name)}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
@@ -133,28 +176,64 @@ def _plan(folder: Path, names: list[str], inputs: set[Path]) -> list[tuple[str, 
             raise InputError(
                 f"{path}: this input would be overwritten. Choose another output folder."
             )
-        if earlier is not None and (
-            name == RECORD or (path.is_file() and sha256(path) == earlier.get(name))
-        ):
+        if earlier is not None and (name == RECORD or _unchanged(path, earlier.get(name))):
             moves.append((name, f"{_WORK}/old/{name}"))
         elif replaced:
-            spare = (path.with_stem(f"{path.stem}.kept-{n}") for n in range(1, 10**6))
-            kept = next(option for option in spare if not os.path.lexists(option))
-            warn(f"{path} was edited, or not written by a run, so it is kept as {kept.name}.")
-            moves.append((name, kept.relative_to(folder).as_posix()))
+            moves.append((name, _kept(path).relative_to(folder).as_posix()))
     return moves + [(f"{_WORK}/new/{name}", name) for name in [*names, RECORD]]
 
 
-def _undo(folder: Path) -> None:
+def _kept(path: Path) -> Path:
+    """A free name for a file of the user's that is in the way."""
+    spare = (path.with_stem(f"{path.stem}.kept-{n}") for n in itertools.count(1))
+    kept = next(option for option in spare if not os.path.lexists(option))
+    warn(f"{path} was edited, or not written by a run, so it is kept as {kept.name}.")
+    return kept
+
+
+def _settle(folder: Path) -> None:
     """Reverse any moves that were left unfinished, and remove the hidden folder."""
-    journal = folder / _WORK / "journal"
-    if journal.exists():
-        for source, target in reversed(json.loads(journal.read_bytes())):
-            done = os.path.lexists(folder / target) and not os.path.lexists(folder / source)
-            if done and _within(source) and _within(target):
-                (folder / target).replace(folder / source)
-        journal.unlink()
-    shutil.rmtree(folder / _WORK, ignore_errors=True)
+    work = folder / _WORK
+    if (work / "journal").exists():
+        listed = json.loads((work / "journal").read_bytes())
+        moves = [
+            (source, target) for source, target in listed if _within(source) and _within(target)
+        ]
+        if (work / "new" / RECORD).exists():  # the record is the last to be moved
+            try:
+                _reverse(folder, moves)
+            except OSError as error:
+                raise InputError(
+                    f"{folder}: the earlier results could not be put back ({error}). They are "
+                    f"safe in {work / 'old'}. Remove the cause, and the next run restores them."
+                ) from None
+        (work / "journal").unlink()
+        names = {name for move in moves for name in move}
+        _remove_empty({folder / parent for name in names for parent in Path(name).parents[:-1]})
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def _reverse(folder: Path, moves: list[tuple[str, str]]) -> None:
+    """Safe to repeat. What the user has edited or added since a kill is kept."""
+    written = earlier_outputs(folder / _WORK / "new") or {}
+    for origin, name in reversed(moves):
+        source, target = folder / origin, folder / name
+        if not os.path.lexists(target):
+            continue
+        if os.path.lexists(source):
+            if not name.startswith(f"{_WORK}/"):
+                continue
+            source.replace(_kept(source))
+        if origin.startswith(f"{_WORK}/") and not _unchanged(target, written.get(name)):
+            target.replace(_kept(target))
+            source.touch()  # marks this move as reversed
+        else:
+            source.parent.mkdir(parents=True, exist_ok=True)
+            target.replace(source)
+
+
+def _unchanged(path: Path, digest: str | None) -> bool:
+    return path.is_file() and sha256(path) == digest
 
 
 @contextlib.contextmanager
