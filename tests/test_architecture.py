@@ -1,0 +1,103 @@
+"""The rules of docs/architecture.md, read from the code itself."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[1] / "sefra_geo"
+# A part of the package may import only from the layers before its own.
+LAYERS = [
+    ["_version", "shipped", "messages"],
+    ["limits", "units", "periods"],
+    ["geometry"],
+    ["read"],
+    ["regions", "density", "effort", "biology"],
+    ["observer"],
+    ["overlaps"],
+    ["model"],
+    ["results"],
+    ["export"],
+    ["fitting"],
+    ["assessment"],
+    ["cli"],
+    ["__init__", "__main__"],
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+GEOMETRY = {"grid", "boxes", "cubes"}
+
+
+def part(module):
+    name = module.split(".")[1]
+    return "geometry" if name in GEOMETRY else name
+
+
+def imports_of(path):
+    """The full name of everything that a file imports, within functions too."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+IMPORTS = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): set(imports_of(path))
+    for path in PACKAGE.rglob("*.py")
+}
+INTERNAL = [
+    (module, name)
+    for module, names in IMPORTS.items()
+    for name in names
+    if name.startswith("sefra_geo.") and part(name) != part(module)
+]
+
+
+def test_every_part_has_a_layer():
+    assert {part(module) for module in IMPORTS} == set(RANK)
+
+
+def test_imports_point_one_way():
+    assert INTERNAL
+    assert [(a, b) for a, b in INTERNAL if RANK[part(b)] >= RANK[part(a)]] == []
+
+
+def test_the_model_imports_no_reader_and_no_polygon():
+    barred = {"read", "regions", "density", "effort", "observer", "overlaps"}
+    assert [(a, b) for a, b in INTERNAL if part(a) == "model" and part(b) in barred] == []
+
+
+def test_only_the_likelihood_and_the_sampler_import_jax():
+    users = {
+        module
+        for module, names in IMPORTS.items()
+        if any(name.split(".")[0] in ("jax", "numpyro") for name in names)
+    }
+    assert users == {"sefra_geo.model.likelihood", "sefra_geo.model.sampler"}
+
+
+RASTER_WORK = """
+import sys
+import sefra_geo as sg
+assert not {"xarray", "pandas", "jax"} & set(sys.modules)
+
+import geopandas as gpd, numpy as np, shapely, xarray as xr
+cells = {"lat": [-42.5, -47.5], "lon": [2.5, 7.5]}
+sg.write_geotiff(xr.DataArray(np.ones((2, 2)), cells, list(cells)), "birds.tif")
+west = gpd.GeoDataFrame({"name": ["west"]}, geometry=[shapely.box(0, -50, 5, -40)], crs=4326)
+total = sg.zonal(sg.read_raster("birds.tif"), sg.Regions(west))["total"]
+assert abs(float(total.sum()) - 2) < 1e-9
+for name in sg.__all__:
+    getattr(sg, name)
+assert not {"jax", "numpyro"} & set(sys.modules)
+"""
+
+
+def test_raster_work_does_not_import_jax(tmp_path):
+    child = subprocess.run(
+        [sys.executable, "-c", RASTER_WORK], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert child.returncode == 0, child.stderr
