@@ -83,6 +83,12 @@ def number_groups(table: pd.DataFrame, columns: list[str]) -> tuple[Indices, Ind
     return which, first
 
 
+def adding_matrix(group: Indices, groups: int) -> sparse.csr_array:
+    """The matrix that adds up the rows of each group: (group, row)."""
+    rows = len(group)
+    return sparse.csr_array((np.ones(rows), (group, np.arange(rows))), (groups, rows))
+
+
 def wrap(lon: Floats, start: float = -180.0) -> Floats:
     """Longitudes within one turn east of ``start``."""
     return lon - 360 * np.floor((lon - start + _SLIVER) / 360)

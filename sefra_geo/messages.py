@@ -5,10 +5,12 @@ from __future__ import annotations
 import difflib
 import logging
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeVar
 
+T = TypeVar("T")
 log = logging.getLogger("sefra_geo")
 
 
@@ -45,6 +47,12 @@ class Problems(list[str]):
             yield
         except InputError as error:
             self.extend(prefix + problem for problem in error.problems)
+
+    def attempt(self, step: Callable[[], T], prefix: str = "") -> T | None:
+        """What a step gives, or None if it failed."""
+        with self.gather(prefix):
+            return step()
+        return None
 
     def check(self) -> None:
         if self:
@@ -108,9 +116,12 @@ def suggest(name: object, known: Iterable[object]) -> str:
     "Did you mean 'seed'?"
     """
     by_case = {str(option).casefold(): str(option) for option in known}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_case, n=1)
+    wanted = str(name).casefold()
+    nearest = difflib.get_close_matches(wanted, by_case, n=4)
+    scores = [difflib.SequenceMatcher(None, key, wanted).ratio() for key in nearest]
     if nearest:
-        return f"Did you mean {by_case[nearest[0]]!r}?"
+        best = (repr(by_case[key]) for key in nearest[: scores.count(scores[0])])
+        return f"Did you mean {' or '.join(best)}?"
     return f"Choose from: {listing(by_case.values(), 30)}."
 
 

@@ -77,7 +77,7 @@ class Biology:
     @classmethod
     def read(cls, *, species: Source, priors: Source, monthly: Source | None = None) -> Biology:
         """Your own tables alone. Cryptic multipliers that they lack are those of Edwards 2023."""
-        empty = pd.DataFrame(columns=SPECIES_COLUMNS, index=pd.Index([], name="species"))
+        empty = pd.DataFrame(columns=SPECIES_COLUMNS, index=pd.Index([], dtype=str, name="species"))
         base = cls(empty, _shipped("cryptic"), _shipped("monthly")[:0])
         return base._overridden(species, priors, monthly)
 
@@ -95,7 +95,7 @@ class Biology:
             ]
             if lacking := list(merged.index[merged["group"].isna()]):
                 raise InputError(f"{_name(species)}: {listing(lacking)} has no `group`. Add one.")
-            result = replace(result, species=merged.fillna("")[SPECIES_COLUMNS])
+            result = replace(result, species=merged.fillna("")[SPECIES_COLUMNS].astype(str))
         if priors is not None:
             with problems.gather():
                 sets = ["all", *result.species["group"], *result.species["cryptic_group"]]
@@ -106,7 +106,9 @@ class Biology:
         if monthly is not None:
             with problems.gather():
                 own = result._coded(read_monthly(monthly), []).set_index(["species", "month"])
-                merged = own.combine_first(self.monthly.set_index(["species", "month"]))
+                merged = own.combine_first(
+                    self.monthly.set_index(["species", "month"]).astype(float)
+                )
                 result = replace(result, monthly=merged.reset_index()[_MONTHLY_COLUMNS])
         problems.check()
         return result
@@ -175,7 +177,8 @@ class Biology:
     def _for(self, codes: Sequence[str], *, trawl: bool) -> Biology:
         """Only these species, with a prior of its own and twelve months for each."""
         wanted = [*NEEDED, "omega", "k_longline", *["k_net", "k_warp"] * trawl]
-        species, problems, rows = self.species.loc[list(codes)], Problems(), []
+        species, problems = self.species.loc[list(codes)], Problems()
+        rows: list[tuple] = []
         table = self.priors[_PRIOR_COLUMNS].to_numpy()
         for code, group, cryptic in species[["group", "cryptic_group"]].itertuples():
             applying = table[np.isin(table[:, 0], ["all", cryptic, group, code])]

@@ -14,7 +14,7 @@ from ..read.table import Source, Table, read_table
 from .priors import DISTRIBUTIONS
 
 SPECIES_COLUMNS = ["common_name", "scientific_name", "group", "cryptic_group"]
-CODE = {"species": ("species code", "code")}
+CODE: dict[str, tuple[str, ...]] = {"species": ("species code", "code")}
 PARAMETERS = {  # and the range of each
     "breeding_pairs": (0, math.inf),
     "p_breeding": (0, 1),

@@ -103,7 +103,7 @@ def _mean_of_occupied(layers: da.Array) -> da.Array:
 
 
 def normalise(data: da.Array, grid: Grid, values: str, names: Sequence[str]) -> da.Array:
-    """Layers of birds as ``y / (A · Σy)``, lazily. No-data is zero, and an empty layer stays zero."""
+    """Layers of birds as ``y / (A · Σy)``, lazily. No-data is zero; an empty layer stays so."""
     rows, columns = area_factors(grid)
     if np.ptp(columns) > 1e-8:
         raise InputError(f"{names[0]}: it spans more than 360° of longitude. Crop it.")

@@ -6,13 +6,14 @@ import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from ..grid import Grid
 from ..messages import InputError, Problems
-from ..read.files import PathLike, expand
+from ..read.files import PathLike, as_list, expand
 from ..read.raster import is_raster
 from ..read.table import read_table
 from . import plain
@@ -20,8 +21,8 @@ from .footprint import Footprint, Years
 from .gridded import raster_records
 from .records import EffortFile, fishery_name, join_records, relabel
 
-One = PathLike | pd.DataFrame | EffortFile
-Files = One | Sequence[One]
+One: TypeAlias = PathLike | pd.DataFrame | EffortFile
+Files: TypeAlias = One | Sequence[One]
 
 
 def read_records(files: Files, *, unit: str | Mapping[str, str] | None = None) -> pd.DataFrame:
@@ -78,7 +79,7 @@ def read_effort(
 def each_file(files: Files, unit: str | Mapping[str, str] | None = None) -> list[EffortFile]:
     """One ``EffortFile`` for each file, with globs expanded."""
     found = []
-    for item in files if isinstance(files, list | tuple) else [files]:
+    for item in as_list(files):
         file = item if isinstance(item, EffortFile) else EffortFile(item)
         file = dataclasses.replace(file, unit=file.unit or unit)
         if isinstance(file.path, pd.DataFrame):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..boxes import Boxes, Indices, cell_shares, number_groups
+from ..boxes import Boxes, Indices, adding_matrix, cell_shares, number_groups
 from ..cubes import layer_chunks, lazy, make_cube, resolve_values, standardise
 from ..grid import Floats, Grid, common_step
 from ..messages import InputError, listing, note, warn
@@ -20,7 +21,7 @@ from ..units import canonical_unit
 from .gridded import dense, layer_table, occupied
 from .records import COLUMNS, EffortFile, fishery_name
 
-Effort = xr.DataArray | pd.DataFrame  # a cube, or records
+Effort: TypeAlias = xr.DataArray | pd.DataFrame  # a cube, or records
 Years = tuple[int, int]
 FLEET = ["fishery", "source", "flag", "year"]
 _POINT_CELLS = 0.1  # degrees
@@ -79,7 +80,7 @@ class Footprint:
         fleets = self.fleets[list(columns)].iloc[first].reset_index(drop=True)
         if len(first) == len(which):
             return replace(self, fleets=fleets)
-        adding = sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
+        adding = adding_matrix(which, len(first))
         return replace(self, fleets=fleets, months=[adding @ month for month in self.months])
 
     def renamed(self, known: Sequence[str]) -> Footprint:

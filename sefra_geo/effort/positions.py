@@ -35,7 +35,8 @@ def anchor_name(anchor: str) -> str:
 def anchored_boxes(lon: Floats, lat: Floats, size: float | Floats, anchor: str) -> Boxes:
     """The cells of a given size that positions stand for.
 
-    >>> [edge.item() for edge in anchored_boxes(np.array([-165.0]), np.array([-30.0]), 5, "northwest")]
+    >>> cell = anchored_boxes(np.array([-165.0]), np.array([-30.0]), 5, "northwest")
+    >>> [edge.item() for edge in cell]
     [-165.0, -35.0, -160.0, -30.0]
     """
     if anchor == "point":
@@ -130,7 +131,7 @@ def _lattice(
 
 
 def _adjoining(lon: Floats, lat: Floats, size: float) -> bool:
-    """Whether nearly all positions have a neighbour, as a grid's cells do and scattered sets don't."""
+    """Whether nearly all positions have a neighbour, as cells do and scattered sets don't."""
     row = 10**6
     cells = pd.unique(
         np.rint(lat / size).astype(np.int64) * row + np.rint(lon / size).astype(np.int64)

@@ -30,7 +30,7 @@ def result_files(
     yield "overlap.csv", csv_bytes(_overlap_table(results))
     if results._places is not None:
         grid = results._places.grid(grid)
-        results._places.prepare((zoning, False) for zoning in (grid, *regions.values()))
+        results._places.prepare([(grid, False), *((found, False) for found in regions.values())])
         yield from _maps(results, grid)
         for name, stem in file_names(regions, _REGION_TABLES).items():
             yield from _region_files(results, regions[name], stem)

@@ -100,9 +100,9 @@ def _check_support(observed: xr.Dataset, exposed: np.ndarray, biology: Biology) 
             "swapped."
         )
     if not observed["captures"].sum():
-        raise InputError(
-            "no capture of an assessed species lies where there is observed overlap, so "
-            "catchability cannot be estimated. Check the capture table and the maps."
+        warn(
+            "No capture of an assessed species lies where there is observed overlap, so the data "
+            "only put an upper limit on catchability. Check the capture table and the maps."
         )
     if silent := list(fisheries[(observed["alive"] + observed["dead"]).sum("species") == 0]):
         warn(

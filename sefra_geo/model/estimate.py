@@ -51,7 +51,7 @@ def estimate(observed: xr.Dataset, biology: Biology, sampling: Sampling) -> Post
 
     data = to_arrays(observed, biology)
     birds = adults(data.breeding_pairs.at(0), data.p_breeding.at(0))
-    crude = np.log(data.captures.sum() / (birds * data.present).sum())
+    crude = np.log(max(data.captures.sum(), 0.5) / (birds * data.present).sum())
     drawn = sample(sefra, data, start={"beta_0": crude}, **vars(sampling))
 
     each = ("chain", "draw")

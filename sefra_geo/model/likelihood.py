@@ -57,7 +57,7 @@ def _intercept(name: str) -> Any:
 
 
 def _contrasts(name: str, levels: int, *outer: int) -> Any:
-    """Unit normal effects conditioned to sum to zero. No level is special, and one level is zero."""
+    """Unit normal effects conditioned to sum to zero. No level is special; a lone one is 0."""
     if levels == 1:
         return jnp.zeros((*outer, 1))
     return _normal(name, *outer, levels - 1) @ helmert(levels)

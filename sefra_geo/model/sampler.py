@@ -110,10 +110,10 @@ class _Program:
         with ThreadPoolExecutor(1) as pool:  # tracing must stay in this thread; compiling need not
             gradient = jax.jit(jax.value_and_grad(self._energy)).lower(array(size), data)
             compiling = pool.submit(gradient.compile)
-            chain = jax.jit(chain).lower(
+            lowered = jax.jit(chain).lower(
                 array(*each, 2, dtype=np.uint32), array(*each, size), shared
             )
-            self._sampler, self.gradient = chain.compile(), compiling.result()
+            self._sampler, self.gradient = lowered.compile(), compiling.result()
 
     def _split(self, x: Any) -> dict[str, Any]:
         ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])

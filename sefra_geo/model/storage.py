@@ -47,7 +47,7 @@ def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:
     """The posterior, and the file's attributes."""
     try:
         with xr.open_datatree(io.BytesIO(data), engine="h5netcdf") as tree:
-            attrs = dict(tree.attrs)
+            attrs = {str(key): value for key, value in tree.attrs.items()}
             if attrs["sefra_format"] > FORMAT:
                 raise InputError(
                     f"{name}: it is in format {attrs['sefra_format']}, and this version reads up "

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..grid import Floats
-from ..messages import Problems, note
-from ..read.files import expand
+from ..messages import InputError, Problems, note
+from ..read.files import as_list, expand
 from ..read.records import WHEN, WHERE, read_when
 from ..read.table import Layout, Source, Table, read_table
 
@@ -34,14 +34,20 @@ def read_captures(files: Source | Sequence[Source]) -> pd.DataFrame:
     ``alive``, ``dead``, ``net`` and ``warp``. A species is a code, common name or scientific name.
     """
     problems, parts = Problems(), []
-    for item in files if isinstance(files, list | tuple) else [files]:
+    for item in as_list(files):
         with problems.gather():
             for source in [item] if isinstance(item, pd.DataFrame) else expand(item):
                 with problems.gather():
                     table = read_table(source, COLUMNS, ["species", "captures"], Layout())
                     parts.append(capture_rows(table))
     problems.check()
-    return pd.concat(parts, ignore_index=True)
+    captures = pd.concat(parts, ignore_index=True)
+    if captures.empty:
+        raise InputError(
+            f"{table.name}: there are no rows under the header. If no bird was caught, say so "
+            "with a row whose captures are 0."
+        )
+    return captures
 
 
 def capture_rows(table: Table) -> pd.DataFrame:

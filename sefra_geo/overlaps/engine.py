@@ -18,7 +18,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..boxes import Boxes, Indices, cell_shares, cut
+from ..boxes import Boxes, Indices, adding_matrix, cell_shares, cut
 from ..cubes import layer_chunks, make_cube
 from ..density.relative import as_density
 from ..effort.footprint import Effort, Footprint, Years
@@ -132,7 +132,8 @@ def reduce_overlap(
         for sizes in data.chunks
     )
     blocks = data.to_delayed()
-    windows, tasks = [], {}
+    windows: list[list[list[_Operator]]] = []
+    tasks = {}
     for (i, row), (j, column) in itertools.product(enumerate(rows), enumerate(columns)):
         operators = [_operators(*job, window(grid, row, column)) for job in jobs]
         if not any(len(month.fleet) for job in operators for month in job):
@@ -158,13 +159,8 @@ def reduce_overlap(
                 parts.append((np.c_[fleet, np.full(len(fleet), month), zone], values))
         keys, values = (np.concatenate(column) for column in zip(*parts, strict=True))
         if len(windows) > 1:  # a zone may reach into several windows
-            keys, row = np.unique(keys, axis=0, return_inverse=True)
-            values = (
-                sparse.csr_array(
-                    (np.ones(len(row)), (row, np.arange(len(row)))), (len(keys), len(row))
-                )
-                @ values
-            )
+            keys, group = np.unique(keys, axis=0, return_inverse=True)
+            values = adding_matrix(group, len(keys)) @ values
         results.append(ZoneOverlap(footprint.fleets, species, *keys.T, values))  # type: ignore[call-arg]
     return results
 
@@ -209,7 +205,7 @@ def _operators(footprint: Footprint, zones: Zones | None, grid: Grid) -> list[_O
         # Multiplying the two out saves work, unless many fleets share boxes that span many cells.
         sparse_enough = cells_per_link[link].sum() <= 2 * len(link)
         steps = [adding @ means] if sparse_enough else [means, adding]
-        operators.append(_Operator(*np.divmod(keys, width), steps))
+        operators.append(_Operator(keys // width, keys % width, steps))
     return operators
 
 

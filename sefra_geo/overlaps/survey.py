@@ -33,7 +33,8 @@ def survey(
         kind: label_overlap(sums, footprint)
         for (kind, footprint), sums in zip(footprints.items(), reduced, strict=False)
     }
-    _refuse_empty(density, sum(o.sum(["fishery", "month"]).values for o in overlaps.values()) == 0)
+    met = np.any([overlap.values.any(axis=(0, 2)) for overlap in overlaps.values()], axis=0)
+    refuse_empty(density, ~met)
     for kind, job in zip(footprints, jobs, strict=False):
         _report_beyond(kind, job, Grid.of(density))
     if len(jobs) > len(footprints):
@@ -43,8 +44,8 @@ def survey(
     return overlaps
 
 
-def _refuse_empty(density: xr.DataArray, unmet: np.ndarray) -> None:
-    """Only the species that met no fishing need looking at."""
+def refuse_empty(density: xr.DataArray, unmet: np.ndarray) -> None:
+    """Refuse maps without birds. Only the species that met no fishing need looking at."""
     if unmet.any():
         maps = density.isel(species=unmet)
         empty = maps.isel(species=~(maps > 0).any(["month", "lat", "lon"]).values)
@@ -87,7 +88,7 @@ def _placed(observed: Observations, density: xr.DataArray) -> pd.DataFrame:
 
 
 def _capture_sites(caught: pd.DataFrame, effort: pd.DataFrame) -> Footprint:
-    """A fleet for each capture: in its observed cell if it has one, in the months it may be from."""
+    """A fleet for each capture: in its observed cell if it has one, and in its months."""
     lon, lat = caught["lon"].to_numpy(), caught["lat"].to_numpy()
     edges = np.array([lon, lat, lon, lat])
     capture, record = containing(effort, lon, lat)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from ..messages import InputError, listing, suggest, warn
 
@@ -52,6 +53,11 @@ def existing(path: PathLike, *, folder_too: bool = False) -> Path:
     if (paths := _opened.get()) is not None and path not in paths:
         paths.append(path)
     return path
+
+
+def as_list(value: Any) -> list[Any]:
+    """One file or several, as a list."""
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def expand(pattern: PathLike) -> list[Path]:

@@ -46,7 +46,7 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     >>> marks_shown(["1,600", "12"]), marks_shown(["1,600", "0,5"])
     (set(), {','})
     """
-    shown = set()
+    shown: set[str] = set()
     for text in texts:
         if "." in text or "," in text:
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]

@@ -176,7 +176,7 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
 def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.DataArray, Any]:
     import rioxarray  # noqa: F401  (reads the CF grid mapping)
 
-    options = {"consolidated": False} if engine == "zarr" else {}
+    options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
     dataset = xr.open_dataset(
         path.resolve(), engine=engine, decode_coords="all", decode_timedelta=False, **options
     )

@@ -20,7 +20,7 @@ from pydantic import (
 
 from .. import limits
 from ..messages import InputError, choose, suggest
-from .files import PathLike, as_utf8, existing
+from .files import PathLike, as_list, as_utf8, existing
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -47,11 +47,9 @@ def keyword(*options: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-one_or_more = BeforeValidator(_listed)
+one_or_more = BeforeValidator(as_list)
+path_alone = BeforeValidator(lambda value: {"path": value} if isinstance(value, str) else value)
+Names = Annotated[list[Annotated[str, BeforeValidator(str)]], one_or_more]
 
 
 def read_settings(path: PathLike, model: type[Settings], newest_format: int) -> Settings:

@@ -56,11 +56,12 @@ def open_sheets(source: PathLike | pd.DataFrame) -> list[Sheet]:
 
 @contextmanager
 def _damage(name: str, kind: str, *errors: type[BaseException]) -> Iterator[None]:
+    errors += (OSError, EOFError, ValueError, RuntimeError, zlib.error)
     try:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, *errors) as error:
+    except errors as error:
         raise InputError(
             f"{name}: this {kind} is damaged, cut short or protected by a password ({error}). "
             "Save or download it again."

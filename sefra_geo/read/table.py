@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from . import dates, numbers
 from .files import PathLike, clean_text, name_key
 from .sheets import Sheet, open_sheets
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 Columns = Mapping[str, Sequence[str]]  # our name for a column: other names that it goes by
 
 _TOTAL = r"(?i)^\s*(grand |sub-? ?)?(totals?|sum)\s*:?\s*$"

@@ -10,9 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..boxes import number_groups
+from ..boxes import adding_matrix, number_groups
 from ..grid import Floats
 from ..model.posterior import Posterior
 from ..model.summary import STATISTICS, statistics
@@ -35,7 +34,7 @@ def allocate(
     """Statistics of ``rate × density overlap``, for each zone and each combination in ``by``.
 
     ``rate`` is on (draw, fishery, species). With ``relative_to``, on (draw, species), the same
-    statistics are added for the ratio to it, prefixed ``ratio_``. Rows that would be zero are absent.
+    statistics are added for the ratio to it, prefixed ``ratio_``. Rows of zeros are absent.
     """
     fishery = posterior.fisheries.get_indexer(overlap.fleets["fishery"])
     fleets = overlap.fleets.assign(method=posterior.observed.method.values[fishery])
@@ -51,10 +50,7 @@ def allocate(
     taxon_keys = [key for key in by if key in SPECIES_KEYS]
     width, fitted = len(posterior.fisheries), posterior.species.get_indexer(overlap.species)
     # Sums the rows of the overlap into (table row, fishery).
-    adding = sparse.csr_array(
-        (np.ones(len(row)), (row * width + fishery[overlap.fleet], np.arange(len(row)))),
-        (len(keys) * width, len(row)),
-    )
+    adding = adding_matrix(row * width + fishery[overlap.fleet], len(keys) * width)
     tables = []
     for _, members in taxa.groupby(taxon_keys or np.zeros(len(taxa)), sort=False):
         chosen = fitted[members.index]

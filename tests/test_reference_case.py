@@ -1,0 +1,47 @@
+"""Great albatrosses on tuna longlines: real data, with answers from NumPy and Stan."""
+
+import json
+
+import pandas as pd
+import pytest
+import rasterio
+from making import sefra
+from numpy.testing import assert_allclose
+
+
+@pytest.fixture(scope="module")
+def case(reference, tmp_path_factory):
+    folder, out = reference / "cases/great-albatross", tmp_path_factory.mktemp("case")
+    result = sefra("run", folder / "assessment.toml", "--out", out)
+    assert result.exit_code == 0, result.output
+    return out, pd.read_csv(folder / "expected.csv", index_col="species")
+
+
+def test_overlap(case):
+    out, expected = case
+    names = ["observed_overlap", "total_overlap"]
+    found = pd.read_csv(out / "overlap.csv").groupby("species")[names].sum()
+    assert_allclose(found.loc[expected.index], expected[names], rtol=1e-5)
+
+
+def test_posterior_means(case):
+    out, expected = case
+    means = expected.filter(like="_mean")
+    found = pd.read_csv(out / "risk.csv", index_col="species")
+    assert_allclose(found.loc[means.index, means.columns], means, rtol=0.05)
+
+
+def test_it_converges_and_warns_of_the_one_overridden_prior(case):
+    record = json.loads((case[0] / "run.json").read_text(encoding="utf-8"))
+    assert record["diagnostics"]["max_rhat"] < 1.01
+    assert record["diagnostics"]["divergences"] == 0
+    assert any("overrode the prior for DIX" in warning for warning in record["warnings"])
+    assert not any("prior for DAM" in warning for warning in record["warnings"])
+
+
+def test_each_band_sums_to_its_deaths(case):
+    out, expected = case
+    with rasterio.open(out / "maps/deaths.tif") as file:
+        sums = pd.Series(file.read().sum(axis=(1, 2)), file.descriptions)
+    deaths = pd.read_csv(out / "deaths.csv", index_col="species")["deaths_mean"]
+    assert_allclose(sums[expected.index], deaths[expected.index], rtol=1e-9)
