@@ -42,6 +42,7 @@ def _years(years: list[int]) -> tuple[int, int]:
 
 class FisherySettings(Section):
     method: Annotated[str, AfterValidator(lambda m: method_name(unicodedata.normalize("NFKC", m)))]
+    proxy: str | None = None  # the fishery whose catchability it borrows
 
 
 @dataclass(frozen=True)
