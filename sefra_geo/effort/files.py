@@ -15,10 +15,11 @@ from ..grid import Grid
 from ..messages import InputError, Problems
 from ..read.files import PathLike, as_list, expand
 from ..read.raster import is_raster
-from ..read.table import read_table
+from ..read.table import Table, choose_header, pick_sheets
 from . import plain
 from .footprint import Footprint, Years
 from .gridded import raster_records
+from .publishers import read_published
 from .records import EffortFile, fishery_name, join_records, relabel
 
 One: TypeAlias = PathLike | pd.DataFrame | EffortFile
@@ -96,8 +97,9 @@ def read_file(file: EffortFile, known: Sequence[str] = ()) -> pd.DataFrame:
     path = None if isinstance(file.path, pd.DataFrame) else Path(file.path)
     if path and (re.search(r"\{\w+\}", str(path)) or is_raster(path)):
         records = raster_records(file)
-    else:
-        table = read_table(file.path, plain.COLUMNS, plain.REQUIRED, file._layout)
+    elif (records := read_published(sheets := pick_sheets(file.path, file._layout), file)) is None:
+        header = choose_header(sheets, plain.COLUMNS, plain.REQUIRED, file._layout)
+        table = Table(header, file._layout)
         records = plain.plain_records(table, file, path.stem if path else "", known)
     problems, names = Problems(), {}
     for name in records["fishery"].cat.categories:

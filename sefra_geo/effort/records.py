@@ -61,6 +61,7 @@ class EffortFile:
     variable: str | None = field(default=None, kw_only=True)
     crs: str | None = field(default=None, kw_only=True)
     values: str | None = field(default=None, kw_only=True)
+    areas: Any = field(default=None, kw_only=True)
 
     @property
     def _layout(self) -> Layout:
