@@ -37,11 +37,22 @@ def read_polygons(path: PathLike, *, layer: str | None = None) -> gpd.GeoDataFra
         ) from None
 
 
+def _check_shapefile(path: Path) -> None:
+    """GDAL reads on without the names, or without the shapes past a cut, so look first."""
+    endings = (*_SIDECARS, *map(str.upper, _SIDECARS))
+    sidecars = [existing(file) for file in map(path.with_suffix, endings) if file.exists()]
+    if not any(file.suffix.lower() == ".dbf" for file in sidecars):
+        raise ValueError("its .dbf file is missing")
+    with path.open("rb") as file:
+        stated = 2 * int.from_bytes(file.read(28)[24:], "big")
+    if path.stat().st_size < stated:
+        raise ValueError(f"it is cut short, at {path.stat().st_size:,} of {stated:,} bytes")
+
+
 def _choose_layer(path: Path, layer: str | None) -> tuple[str, str]:
     sources = [str(path)]
     if path.suffix.lower() == ".shp":
-        for sidecar in filter(Path.exists, map(path.with_suffix, _SIDECARS)):
-            existing(sidecar)
+        _check_shapefile(path)
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

@@ -60,7 +60,7 @@ def eez() -> Regions:
 @functools.cache
 def land() -> Regions:
     """All land, from Natural Earth, as the one region ``Land``."""
-    shape = shapely.MultiPolygon(list(land_polygons()))
+    shape = shapely.multipolygons(land_polygons())
     return _trusted([shape], pd.DataFrame({"region": ["Land"]}), sea_only=False)
 
 

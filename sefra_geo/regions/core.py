@@ -20,7 +20,7 @@ from ..messages import InputError, Problems, choose, listing, note, suggest, war
 from ..read.files import PathLike, clean_text, expand, name_key
 from ..read.polygons import read_polygons
 from .repair import only_polygons, polygons_of, repair
-from .shapes import Shapes, ellipsoid_area, generalised, without_land
+from .shapes import Shapes, Tiles, ellipsoid_area, generalised, without_land
 from .weights import WEIGHTS, box_weights, cell_weights, land_cover
 
 _NAME_COLUMNS = ("region", "name", "rfb", "garlongl", "geoname")
@@ -56,7 +56,7 @@ class Regions:
     def _set(self, shapes: Shapes, attributes: pd.DataFrame) -> None:
         self._shapes, self._attributes = shapes, attributes
         self._weights: dict[tuple[Grid, str], sparse.csr_array] = {}
-        for derived in ("_at_sea", "_outlines"):
+        for derived in ("_at_sea", "_outlines", "_tiles"):
             self.__dict__.pop(derived, None)
 
     _remainder = "Outside"  # the name for what lies in no region
@@ -153,13 +153,20 @@ class Regions:
         return np.array([without_land(s) for s in self._shapes]) if self._sea_only else self._shapes
 
     @cached_property
+    def _tiles(self) -> Tiles:
+        return Tiles(self._shapes)
+
+    @cached_property
     def _outlines(self) -> Shapes:
         """Shapes light enough to repeat on every row of a table."""
         return generalised(self._shapes, sea_only=self._sea_only)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """One row per ``region``, in EPSG:4326 and cut at the antimeridian."""
-        return gpd.GeoDataFrame(self._attributes.reset_index(), geometry=self._at_sea, crs=4326)
+        table = self._attributes.reset_index()
+        if self._caveat and "note" not in table:
+            table["note"] = self._caveat
+        return gpd.GeoDataFrame(table, geometry=self._at_sea, crs=4326)
 
     @property
     def area(self) -> pd.Series:
@@ -174,7 +181,7 @@ class Regions:
         """
         by = choose(by, WEIGHTS, "weights")
         if (grid, by) not in self._weights:
-            shares = cell_weights(self._shapes if by == "sea" else self._at_sea, grid, by)
+            shares = cell_weights(self._tiles if by == "sea" else Tiles(self._at_sea), grid, by)
             if self._sea_only and by == "sea":
                 land = land_cover(grid)
                 shares.data[np.isin(shares.indices, land.indices[land.data > 1 - 1e-6])] = 0
@@ -182,12 +189,12 @@ class Regions:
             self._weights[grid, by] = shares
         return self._weights[grid, by].copy()
 
-    def _shares(self, boxes: Boxes, by: str = "sea") -> sparse.csr_array:
+    def _shares(self, boxes: Boxes) -> sparse.csr_array:
         """The share of the fishing in each box that is in each region: (box, region).
 
         Fishing is at sea whatever a coarse coastline says, so no box is ruled out as land.
         """
-        return box_weights(self._shapes if by == "sea" else self._at_sea, boxes, by)
+        return box_weights(self._tiles, boxes)
 
     def _governs(self, method: str) -> np.ndarray:
         """Which regions a fishing method's deaths are reported under."""
@@ -242,7 +249,8 @@ def _crs(features: gpd.GeoDataFrame, stated: Any, source: str) -> pyproj.CRS:
     if (np.abs(bounds) > [360.001, 90.001, 360.001, 90.001]).any():
         raise InputError(
             f"{source}: it states no usable CRS, and its coordinates ({listing(bounds.round(1))}) "
-            'cannot be degrees. Restore its .prj file, or state the CRS, as in crs = "EPSG:3857".'
+            'cannot be degrees. Restore its .prj file, or state the CRS, as in crs = "EPSG:3857" '
+            "or --crs EPSG:3857."
         )
     warn(f"{source} states no CRS, so its coordinates were taken as degrees (EPSG:4326).")
     return pyproj.CRS(4326)

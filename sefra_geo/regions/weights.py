@@ -7,48 +7,54 @@ are of flat degrees, so the cells on an outline are measured again, on the ellip
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 
-import geopandas as gpd
 import numpy as np
 import shapely
 from exactextract import exact_extract
+from exactextract.feature import Feature, FeatureSource
 from exactextract.raster import NumPyRasterSource
 from scipy import sparse
 from shapely.affinity import translate
 
-from ..boxes import Boxes, Indices, cell_shares, wrap
+from ..boxes import Boxes, Indices, adding_matrix, cell_shares, wrap
 from ..grid import Floats, Grid
 from ..periods import ranges
-from .shapes import Shapes, ellipsoid_area, land_polygons, land_tiles, tiles
+from .repair import only_polygons
+from .shapes import Shapes, Tiles, ellipsoid_area, land_polygons, land_tiles
 
 WEIGHTS = ("sea", "area")
 _NO_SEA = 1e-9  # of a cell's area
-_SCREEN = Grid(1)
+_SCREEN = 1  # degrees: the cells by which boxes far from any outline are recognised
+_AROUND = 1e-7 * np.exp(2j * np.pi * (np.arange(8) + 0.4) / 8)  # degrees, as east + i north
 
 
-def cell_weights(shapes: Shapes, grid: Grid, weights: str) -> sparse.csr_array:
+def cell_weights(tiles: Tiles, grid: Grid, weights: str) -> sparse.csr_array:
     """(region, cell). A cell with no sea is shared by whole area, so that nothing is lost."""
-    cover = _flat_cover(shapes, grid).tocoo()
+    cover = _flat_cover(tiles.shapes, grid)
     edge = np.flatnonzero(cover.data < 1)
-    cells, box = np.unique(cover.col[edge], return_inverse=True)
-    cover.data[edge] = _measure(shapes, Boxes.cells(grid, cells), cover.row[edge], box, weights)
+    region = np.searchsorted(cover.indptr, edge, "right") - 1
+    cells, box = np.unique(cover.indices[edge], return_inverse=True)
+    cover.data[edge] = _measure(tiles, Boxes.cells(grid, cells), region, box, weights)
     cover.eliminate_zeros()
-    return cover.tocsr()
+    return cover
 
 
-def box_weights(shapes: Shapes, boxes: Boxes, weights: str) -> sparse.csr_array:
-    """(box, region), for boxes of any size and for points."""
-    is_point = boxes.west == boxes.east
+def box_weights(tiles: Tiles, boxes: Boxes) -> sparse.csr_array:
+    """(box, region) by sea area, for boxes of any size and for points."""
+    shapes, is_point = tiles.shapes, boxes.west == boxes.east
     solid = np.flatnonzero(~is_point)
-    under = (cell_shares(boxes.take(solid), _SCREEN) > 0).astype(np.int32)
-    cover = _flat_cover(shapes, _SCREEN).T.tocsr()
+    south, north = boxes.south[solid].min(initial=89), boxes.north[solid].max(initial=-90)
+    screen = Grid.covering((-180, south - 1e-3, 180, max(south, north) + 1e-3), _SCREEN)
+    under = (cell_shares(boxes.take(solid), screen) > 0).astype(np.int32)
+    cover = _flat_cover(shapes, screen).T.tocsr()
     # One product counts both the cells under a box that a region touches, and those it fills.
-    cover.data = np.where(cover.data < 1, 0.5 / _SCREEN.size, 1.0)
+    cover.data = np.where(cover.data < 1, 0.5 / screen.size, 1.0)
     pairs = (under @ cover).tocoo()
     edge = np.flatnonzero(pairs.data < under.sum(axis=1)[pairs.row])
     chosen, box = np.unique(pairs.row[edge], return_inverse=True)
     share = np.ones(pairs.nnz)
-    share[edge] = _measure(shapes, boxes.take(solid[chosen]), pairs.col[edge], box, weights)
+    share[edge] = _measure(tiles, boxes.take(solid[chosen]), pairs.col[edge], box, "sea")
 
     point = np.flatnonzero(is_point)
     which, region, part = _locate(shapes, boxes.west[point], boxes.south[point])
@@ -58,13 +64,57 @@ def box_weights(shapes: Shapes, boxes: Boxes, weights: str) -> sparse.csr_array:
     return result
 
 
+def union_weights(tiles: Tiles, among: np.ndarray, boxes: Boxes) -> Floats:
+    """The share of each box's sea that is in any of the regions that the mask ``among`` marks."""
+    outlines, whose = outlines_of(boxes)
+    outline, owner, pieces = tiles.near(outlines)
+    order = np.flatnonzero(among[owner])
+    order = order[np.argsort(outline[order])]
+    parts = _within(outlines[outline[order]], pieces[order])
+    groups = np.split(parts, np.searchsorted(outline[order], np.arange(1, len(outlines))))
+    joined = np.array([shapely.union_all(group[shapely.area(group) > 0]) for group in groups])
+    return _share(joined, np.arange(len(outlines)), whose, boxes, np.arange(boxes.size), "sea")
+
+
 @functools.lru_cache(2)
 def land_cover(grid: Grid) -> sparse.csr_array:
     """(1, cell): the share of each cell's degrees that is land."""
-    cover = _flat_cover(np.array([shapely.MultiPolygon(list(land_polygons()))]), grid)
+    cover = _flat_cover(np.array([shapely.multipolygons(land_polygons())]), grid)
     height = -np.diff(grid.lat_edges) / grid.dy  # less than one where a row overhangs a pole
     cover.data = np.minimum(cover.data / height[cover.indices // grid.shape[1]], 1)
     return cover
+
+
+class _Feature(Feature):
+    def __init__(self, shape: shapely.Geometry) -> None:
+        super().__init__()
+        self._shape = shape
+
+    def geometry(self) -> bytes:
+        return self._shape.wkb
+
+    def set_geometry_format(self) -> str:
+        return "wkb"
+
+    def fields(self) -> list[str]:
+        return []
+
+
+class _Features(FeatureSource):
+    """Shapes for exactextract as WKB. A GeoDataFrame would go vertex by vertex through JSON."""
+
+    def __init__(self, shapes: list[shapely.Geometry]) -> None:
+        super().__init__()
+        self._shapes = shapes
+
+    def count(self) -> int:
+        return len(self._shapes)
+
+    def __iter__(self) -> Iterator[Feature]:
+        return map(_Feature, self._shapes)
+
+    def srs_wkt(self) -> None:
+        return None
 
 
 def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
@@ -76,9 +126,8 @@ def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
     total = sparse.csr_array((len(shapes), grid.size))
     for lap in laps if len(present) else []:
         moved = [translate(shape, lap) if lap else shape for shape in shapes[present]]
-        features = gpd.GeoDataFrame(geometry=moved, crs=4326)
         found = exact_extract(
-            raster, features, ["cell_id", "coverage"], max_cells_in_memory=2**31 - 1
+            raster, _Features(moved), ["cell_id", "coverage"], max_cells_in_memory=2**31 - 1
         )
         cells, cover = ([f["properties"][key] for f in found] for key in ("cell_id", "coverage"))
         starts = np.zeros(len(shapes) + 1, dtype=np.int64)
@@ -90,7 +139,7 @@ def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
 
 
 def _locate(shapes: Shapes, lon: Floats, lat: Floats) -> tuple[Indices, Indices, Floats]:
-    """Points in regions. One on a border that regions share is split between them."""
+    """Points in regions. One on a border is split between the regions on its two sides."""
     lon = wrap(lon)
     found = []
     for region, shape in enumerate(shapes):
@@ -99,42 +148,77 @@ def _locate(shapes: Shapes, lon: Floats, lat: Floats) -> tuple[Indices, Indices,
         seam = np.flatnonzero(lon == -180) if east == 180 else near[:0]
         shapely.prepare(shape)
         touching = near[shapely.intersects_xy(shape, lon[near], lat[near])]
-        from_west = seam[shapely.intersects_xy(shape, 180, lat[seam])]
-        inside = touching[shapely.contains_xy(shape, lon[touching], lat[touching])]
-        inside = np.union1d(inside, np.intersect1d(touching, from_west))
-        touching = np.union1d(touching, from_west)
-        found.append((touching, np.full(len(touching), region), ~np.isin(touching, inside)))
-    point, regions, on_border = (np.concatenate(column) for column in zip(*found, strict=True))
-    sharing = np.bincount(point, on_border, len(lon))[point]
-    return point, regions, 1 / np.where(on_border, sharing, 1)
+        touching = np.union1d(touching, seam[shapely.intersects_xy(shape, 180, lat[seam])])
+        found.append((touching, np.full(len(touching), region)))
+    point, regions = (np.concatenate(column) for column in zip(*found, strict=True))
+    edge = np.flatnonzero(~shapely.contains_xy(shapes[regions], lon[point], lat[point]))
+    x, y = wrap(lon[point[edge], None] + _AROUND.real), lat[point[edge], None] + _AROUND.imag
+    sides = shapely.intersects_xy(shapes[regions[edge], None], x, np.clip(y, -90, 90))
+    bordered = ~sides.all(axis=1)  # the antimeridian is no border
+    edge, sides = edge[bordered], sides[bordered]
+    points, which = np.unique(point[edge], return_inverse=True)
+    taken = (adding_matrix(which, len(points)) @ sides > 0).sum(axis=1)[which]
+    share = np.ones(len(point))
+    share[edge] = np.where(
+        taken, sides.sum(axis=1) / np.maximum(taken, 1), 1 / np.bincount(which)[which]
+    )
+    return point, regions, share
 
 
-def _measure(shapes: Shapes, boxes: Boxes, region: Indices, box: Indices, weights: str) -> Floats:
-    """The exact share of ``boxes[box]`` that is in ``shapes[region]``, pair by pair."""
+def _measure(tiles: Tiles, boxes: Boxes, region: Indices, box: Indices, weights: str) -> Floats:
+    """The exact share of ``boxes[box]`` that is in each ``region``, pair by pair."""
     if not len(box):
         return np.empty(0)
     outlines, whose = outlines_of(boxes)
-    used, region = np.unique(region, return_inverse=True)
-    region_tiles, owner = tiles(shapes[used])
-    outline, tile = shapely.STRtree(region_tiles).query(outlines)
-    wanted = sparse.csr_array((np.arange(1, len(box) + 1), (box, region)), (boxes.size, len(used)))
-    pair = wanted[whose[outline], owner[tile]] - 1 if len(tile) else tile
-    outline, tile, pair = outline[pair >= 0], tile[pair >= 0], pair[pair >= 0]
-    parts = shapely.intersection(outlines[outline], region_tiles[tile])
-    inside, whole = np.bincount(pair, ellipsoid_area(parts), len(box)), boxes.area[box]
-    if weights == "area":
-        return np.clip(inside / whole, 0, 1)
+    outline, owner, pieces = tiles.near(outlines)
+    size = boxes.size, len(tiles.shapes)
+    wanted = sparse.csr_array((np.arange(1, len(box) + 1), (box, region)), size)
+    pair = wanted[whose[outline], owner] - 1 if len(owner) else owner
+    outline, pieces, pair = outline[pair >= 0], pieces[pair >= 0], pair[pair >= 0]
+    return _share(pieces, outline, pair, boxes, box, weights)
 
-    coastal, tile = land_tiles().query(outlines, predicate="intersects")
-    land = shapely.intersection(outlines[coastal], land_tiles().geometries[tile])
-    sea = whole - np.bincount(whose[coastal], ellipsoid_area(land), boxes.size)[box]
-    has_sea = sea > _NO_SEA * whole
-    counts = np.bincount(coastal, minlength=len(outlines))
-    part, ashore = ranges((np.cumsum(counts) - counts)[outline], counts[outline] * has_sea[pair])
-    dry = ellipsoid_area(shapely.intersection(_solid(parts[part]), _solid(land)[ashore]))
-    wet = inside - np.bincount(pair[part], dry, len(box))
-    share = np.where(has_sea, wet / np.where(has_sea, sea, 1), inside / whole)
+
+def _share(
+    pieces: Shapes, outline: Indices, total: Indices, boxes: Boxes, box: Indices, weights: str
+) -> Floats:
+    """Add up each piece's part in its outline into totals, each as a share of its ``box``."""
+    outlines, whose = outlines_of(boxes)
+    areas = ellipsoid_area(pieces, shapely.bounds(outlines)[outline])
+    inside, whole = np.bincount(total, areas, len(box)), boxes.area[box]
+    share = inside / whole
+    if weights == "sea":
+        coastal, land = _land_in(outlines)
+        sea = whole - np.bincount(whose[coastal], ellipsoid_area(land), boxes.size)[box]
+        has_sea = sea > _NO_SEA * whole
+        counts = np.bincount(coastal, minlength=len(outlines))
+        part, ashore = ranges(
+            (np.cumsum(counts) - counts)[outline], counts[outline] * has_sea[total]
+        )
+        used, again = np.unique(part, return_inverse=True)
+        parts = _within(outlines[outline[used]], pieces[used])
+        dry = ellipsoid_area(shapely.intersection(parts[again], land[ashore]))
+        wet = inside - np.bincount(total[part], dry, len(box))
+        share = np.where(has_sea, wet / np.where(has_sea, sea, 1), share)
     return np.where(share < 1e-12, 0, np.minimum(share, 1))
+
+
+def _land_in(outlines: Shapes) -> tuple[Indices, Shapes]:
+    """Which outline, in order, and a piece of the land in it."""
+    outline, _, land = land_tiles().near(outlines)
+    shapely.prepare(land)
+    order = np.flatnonzero(shapely.intersects(land, outlines[outline]))
+    order = order[np.argsort(outline[order], kind="stable")]
+    return outline[order], _within(outlines[outline[order]], land[order])
+
+
+def _within(outlines: Shapes, pieces: Shapes) -> Shapes:
+    """Each piece's part in its box. Islands lie wholly inside one, and need no cutting."""
+    beyond = (shapely.bounds(pieces) - shapely.bounds(outlines)) * [-1, -1, 1, 1] > 0
+    cut, parts = beyond.any(axis=1), pieces.copy()
+    parts[cut] = shapely.intersection(outlines[cut], pieces[cut])
+    mixed = shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION
+    parts[mixed] = [only_polygons(part) for part in parts[mixed]]  # without stray lines and points
+    return parts
 
 
 def outlines_of(boxes: Boxes) -> tuple[Shapes, Indices]:
@@ -144,11 +228,3 @@ def outlines_of(boxes: Boxes) -> tuple[Shapes, Indices]:
     whose, lap = ranges(np.zeros(boxes.size), 1 + (east > 180 + 1e-9))
     low, high = (np.clip(edge[whose] - 360 * lap, -180, 180) for edge in (west, east))
     return shapely.box(low, boxes.south[whose], high, boxes.north[whose]), whose
-
-
-def _solid(shapes: Shapes) -> Shapes:
-    """Shapes without the stray lines and points that an intersection can leave."""
-    mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
-    shapes = shapes.copy()
-    shapes[mixed] = shapely.buffer(shapes[mixed], 0)
-    return shapes

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-import shapely
 import xarray as xr
 from scipy import sparse
 
@@ -16,8 +15,7 @@ from ..effort.footprint import Footprint
 from ..grid import Grid
 from ..overlaps.engine import ZoneOverlap, Zones, grid_zones, reduce_overlap
 from ..regions import Regions
-from ..regions.repair import only_polygons
-from ..regions.weights import box_weights
+from ..regions.weights import union_weights
 
 Zoning = Grid | Regions | None  # None is everywhere, as one zone
 
@@ -79,7 +77,7 @@ class Places:
 
         def shares(boxes: Boxes) -> sparse.csr_array:
             inside = zoning._shares(boxes)
-            outside = [_outside(zoning._shapes[scope], inside[:, scope], boxes) for scope in scopes]
+            outside = [_outside(zoning, scope, inside[:, scope], boxes) for scope in scopes]
             return sparse.hstack([inside, sparse.csr_array(np.array(outside).T)], format="csr")
 
         return shares
@@ -99,15 +97,14 @@ class Places:
         )
 
 
-def _outside(shapes: np.ndarray, inside: sparse.csr_array, boxes: Boxes) -> np.ndarray:
-    """The share of each box that is in none of the shapes, which may overlap."""
+def _outside(
+    regions: Regions, scope: np.ndarray, inside: sparse.csr_array, boxes: Boxes
+) -> np.ndarray:
+    """The share of each box that is in none of the regions in scope, which may overlap."""
     covered = inside.sum(axis=1)
-    if len(shapes):
+    if scope.any():
         whole = inside.max(axis=1).toarray().ravel() >= 1
         several = np.flatnonzero((np.diff(inside.indptr) > 1) & ~whole & (boxes.west < boxes.east))
         if len(several):
-            union = only_polygons(shapely.union_all(shapes[np.unique(inside[several].indices)]))
-            covered[several] = box_weights(np.array([union]), boxes.take(several), "sea").toarray()[
-                :, 0
-            ]
+            covered[several] = union_weights(regions._tiles, scope, boxes.take(several))
     return np.where(covered > 1 - 1e-12, 0, 1 - covered)
