@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 Toml = Annotated[Path, typer.Argument(metavar="TOML", help="The assessment file.")]
 Folder = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The results folder.")]
+_SETS = "rfmo, ccsbt, eez or high_seas"
 
 
 def main() -> None:
@@ -93,3 +94,45 @@ def run(
             f"R-hat {figures['max_rhat']:.3f}, least ESS {figures['min_ess']:,.0f}, "
             f"{figures['divergences']} divergences. The results are in {out}."
         )
+
+
+@app.command()
+def zonal(
+    raster: Annotated[Path, typer.Argument(metavar="RASTER", help="GeoTIFF, NetCDF or Zarr.")],
+    regions: Annotated[
+        str, typer.Option(metavar="FILE|SET", help=f"Polygons, a quoted glob, or {_SETS}.")
+    ],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.csv", help="The table.")],
+    name: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of the regions' names.")
+    ] = None,
+    layer: Annotated[str | None, typer.Option(help="The layer of polygons, among several.")] = None,
+    crs: Annotated[str | None, typer.Option(help="The polygons' CRS, such as EPSG:3031.")] = None,
+    values: Annotated[
+        str, typer.Option(metavar="per_cell|per_km2", help="What the raster holds.")
+    ] = "per_cell",
+    weights: Annotated[
+        str, typer.Option(metavar="sea|area", help="Share a cell by its sea, or by all of it.")
+    ] = "sea",
+) -> None:
+    """Sum a raster by region, counting each cell by its share inside."""
+    from .spatial import write_zonal
+
+    with reporting():
+        write_zonal(
+            raster, regions, out, values=values, weights=weights, name=name, layer=layer, crs=crs
+        )
+    say(f"The sums are in {out}.")
+
+
+@app.command()
+def regions(
+    name: Annotated[str, typer.Argument(metavar="SET", help=f"One of {_SETS}.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.gpkg", help="The GeoPackage.")],
+) -> None:
+    """Write a built-in set of regions. EEZs are indicative, and no statement on any boundary."""
+    from .spatial import write_set
+
+    with reporting():
+        write_set(name, out)
+    say(f"The regions are in {out}.")

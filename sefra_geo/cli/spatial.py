@@ -1,0 +1,79 @@
+"""The work of ``sefra zonal`` and ``sefra regions``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ..cubes import VALUES, stated_values
+from ..export.folder import write_file
+from ..export.formats import band_names, csv_bytes, geopackage_bytes
+from ..messages import InputError, choose, listing, note, warn
+from ..read.files import tracking
+from ..read.raster import read_raster
+from ..regions import Regions
+from ..regions.builtin import SETS
+from ..regions.zonal import zonal
+
+
+def write_zonal(
+    raster: Path,
+    source: str,
+    out: Path,
+    *,
+    values: str,
+    weights: str,
+    **reading: str | None,
+) -> None:
+    """Sum each band of a raster by region. ``reading`` is how to read a file of polygons."""
+    with tracking() as inputs:
+        cube, regions = read_raster(raster), _regions(source, reading)
+    _check_output(out, ".csv", inputs)
+    stated, values = stated_values(cube), choose(values, VALUES, "--values")
+    if stated not in (None, values):
+        warn(
+            f"{raster}: its units are {cube.attrs['units']!r}, but its values were summed as "
+            f"{values}. If the units are right, give --values {stated}."
+        )
+    sums = zonal(cube, regions, values=values, weights=weights).transpose("region", ...).compute()
+    rows = pd.MultiIndex.from_product(
+        [regions.names, [name or "1" for name in band_names(cube)]], names=["region", "band"]
+    )
+    table = pd.DataFrame({name: sums[name].values.ravel() for name in ("total", "coverage")}, rows)
+    write_file(out, csv_bytes(table.reset_index()))
+
+
+def write_set(name: str, out: Path) -> None:
+    name = choose(name, SETS, "the built-in set")
+    _check_output(out, ".gpkg")
+    write_file(out, geopackage_bytes(_built_in(name).to_geodataframe(), name))
+
+
+def _regions(source: str, reading: dict[str, str | None]) -> Regions:
+    is_path = any(mark in source for mark in "./\\*?") or Path(source).exists()
+    if is_path and source not in SETS:
+        return Regions.read(source, **reading)
+    name = choose(source, SETS, "the built-in set")
+    if given := [f"--{option}" for option, value in reading.items() if value]:
+        raise InputError(f"{name} is a built-in set, not a file. Leave out {listing(given)}.")
+    return _built_in(name)
+
+
+def _built_in(name: str) -> Regions:
+    regions = SETS[name]()
+    if regions._caveat:
+        note(regions._caveat)
+    return regions
+
+
+def _check_output(out: Path, suffix: str, inputs: Iterable[Path] = ()) -> None:
+    if out.exists() and any(
+        out.samefile(path) or path.resolve() in out.resolve().parents for path in inputs
+    ):
+        raise InputError(f"{out}: this input would be overwritten. Choose another output file.")
+    if out.suffix.lower() != suffix:
+        raise InputError(
+            f"{out}: the output is a {suffix} file. Give a name that ends in {suffix}."
+        )
