@@ -221,3 +221,23 @@ def test_marine_regions_drops_in(reference):
     inside = shapely.contains_xy(seas.to_geodataframe().geometry.item(), lon, lat)
     np.testing.assert_array_equal(inside, [1, 1, 1, 0, 0, 0])
     assert seas.area.item() == pytest.approx(high_seas().area.item(), rel=0.03)
+
+
+def test_marine_regions_archive_with_lines_and_disputes(tmp_path):
+    columns = {
+        "GEONAME": ["Chilean EEZ", "Overlapping claim: Chile / Peru", "Easter Island EEZ"],
+        "POL_TYPE": ["200NM", "Overlapping claim", "200NM"],
+        "TERRITORY1": ["Chile", "Chile", "Easter Island"],
+        "SOVEREIGN1": "Chile",
+    }
+    shapes = [box(west, -30, west + 1, -20) for west in (280, 281, 250)]
+    gpd.GeoDataFrame(columns, geometry=shapes, crs=4326).to_file(tmp_path / "eez_v12.gpkg")
+    features(a=LineString([(0, 0), (1, 1)])).to_file(tmp_path / "eez_boundaries_v12.gpkg")
+    with zipfile.ZipFile(tmp_path / "World.zip", "w") as archive:
+        for file in tmp_path.glob("*.gpkg"):
+            archive.write(file, f"World_EEZ_v12/{file.name}")
+    zones = Regions.read(tmp_path / "World.zip")
+    assert zones.names == ["Chile", "Overlapping claim: Chile / Peru", "Easter Island"]
+    assert zones["Chile"].area.item() == pytest.approx(area(0, -30, 1, -20))
+    with pytest.raises(sg.InputError, match=r"no polygons.*LineString"):
+        Regions.read(tmp_path / "eez_boundaries_v12.gpkg")

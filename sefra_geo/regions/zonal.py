@@ -112,7 +112,7 @@ class _Windows:
         tops, lefts = (np.cumsum([0, *sizes]) for sizes in chunks)
         i, j = np.searchsorted(tops, row, "right") - 1, np.searchsorted(lefts, column, "right") - 1
         local = (row - tops[i]) * np.diff(lefts)[j] + column - lefts[j]
-        block = i * len(lefts) + j
+        block = np.asarray(i * len(lefts) + j)
         order = np.argsort(block, kind="stable")
         self.count = weights.shape[0]
         self.parts = {
