@@ -18,6 +18,7 @@ from .fitting import fit_overlap as fit_overlap
 from .grid import Grid as Grid
 from .messages import InputError as InputError
 from .messages import SefraWarning as SefraWarning
+from .model.options import Model as Model
 from .observer.captures import read_captures as read_captures
 from .observer.core import Observations as Observations
 from .observer.core import read_observer as read_observer

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,13 +15,16 @@ from .density.relative import as_density
 from .effort.footprint import Effort, Footprint, Years
 from .effort.records import fishery_name, relabel
 from .export.folder import write_file
-from .messages import InputError, listing
+from .messages import InputError, listing, warn
 from .model import diagnostics, storage
-from .model.data import tally
 from .model.estimate import Sampling, estimate
+from .model.evidence import Strata, by_period, tally
+from .model.options import Model
 from .model.posterior import Posterior
+from .model.proxies import check_proxies, lend, lent_units
 from .observer.core import Observations
 from .observer.naming import name_captures
+from .overlaps.strata import by_year_and_cell
 from .overlaps.survey import survey
 from .read.files import PathLike, existing
 from .results import naming
@@ -100,14 +104,22 @@ class Fit:
     def _results(self, overlap: xr.DataArray, places: Places | None) -> Results:
         observed = self._posterior.observed
         complete = naming.with_fisheries(overlap, self._methods)
-        fished = [fishery_name(str(name), list(self._methods)) for name in overlap.fishery.values]
-        naming.check_units(
-            observed.unit.to_series().to_dict(), complete.unit.to_series()[fished].to_dict()
-        )
-        naming.report_idle(complete, fished)
+        units = naming.units_of(overlap, self._methods)
+        naming.check_units(observed.unit.to_series().to_dict(), units)
+        naming.report_idle(complete, list(units))
         complete = complete.assign_coords(unit=("fishery", observed.unit.values))
         simulated = self._simulated or (places is not None and "simulated" in places.density.coords)
-        return Results(self._posterior, complete, places, phi=self._phi, simulated=simulated)
+        results = Results(self._posterior, complete, places, phi=self._phi, simulated=simulated)
+        if (observed.borrowed_from != "").any():
+            deaths = results.deaths().groupby("borrowed_from")["deaths_mean"].sum()
+            warn(
+                f"{1 - deaths.get('', 0) / (deaths.sum() or 1):.0%} of deaths rest on "
+                "borrowed catchability: "
+                f"{listing(observed.fishery.values[observed.borrowed_from != ''])} had no "
+                "observers "
+                "of their own. The intervals do not allow for fishing differently from the lender."
+            )
+        return results
 
     def save(self, path: PathLike) -> None:
         """Write the fit as NetCDF, in ArviZ's layout."""
@@ -130,6 +142,8 @@ def fit(
     *,
     biology: Biology,
     methods: Mapping[str, str] | None = None,
+    proxies: Mapping[str, str] | None = None,
+    model: Model | None = None,
     phi: float = 0.5,
     seed: int = 1,
     chains: int = 4,
@@ -147,6 +161,11 @@ def fit(
     methods : dict, optional
         Each fishery's method: ``"SLL"``, ``"BLL"`` or ``"Trawl"``. Not needed where the fisheries
         have those names.
+    proxies : dict, optional
+        For each fishery without observers, the fishery whose catchability it borrows, or
+        ``"spread"`` to draw from the spread between the observed fisheries of its method.
+    model : Model, optional
+        The structure. By default, that of the biology's paper.
     phi : float
         The share of the largest sustainable take that the PST allows.
     seed, chains, draws : int
@@ -160,7 +179,7 @@ def fit(
     """
     sampling = Sampling(seed=seed, chains=chains, draws=draws, device=device)
     density = naming.with_codes(as_density(density), biology)
-    methods = naming.fishing_methods(list(observed.effort["fishery"].unique()), methods)
+    methods = naming.fishing_methods(list(observed.effort["fishery"].unique()), methods, proxies)
     names = {
         name: fishery_name(name, list(methods)) for name in observed.effort["fishery"].unique()
     }
@@ -169,8 +188,16 @@ def fit(
         name_captures(observed.captures, list(methods), list(density.species.values), biology),
     )
     overlap = survey(density, {"observed": Footprint.total(observed.effort)}, observed)["observed"]
-    evidence = gather_evidence(overlap, observed.captures, biology, methods)
-    return fit_evidence(*evidence, sampling, phi, "simulated" in density.coords)
+    plan = make_plan(
+        overlap,
+        observed.captures,
+        biology=biology,
+        methods=methods,
+        proxies=proxies,
+        model=model,
+        maps=(density, observed.effort),
+    )
+    return plan.fit(sampling, phi, "simulated" in density.coords)
 
 
 def fit_overlap(
@@ -179,6 +206,8 @@ def fit_overlap(
     *,
     biology: Biology,
     methods: Mapping[str, str] | None = None,
+    proxies: Mapping[str, str] | None = None,
+    model: Model | None = None,
     phi: float = 0.5,
     seed: int = 1,
     chains: int = 4,
@@ -188,26 +217,64 @@ def fit_overlap(
     """As ``fit``, from ``read_overlap``'s observed overlap and ``read_captures``' table."""
     sampling = Sampling(seed=seed, chains=chains, draws=draws, device=device)
     overlap = naming.with_codes(overlap, biology)
-    methods = naming.fishing_methods(overlap.fishery.values.tolist(), methods)
+    methods = naming.fishing_methods(overlap.fishery.values.tolist(), methods, proxies)
     captures = name_captures(captures, list(methods), list(overlap.species.values), biology)
-    return fit_evidence(*gather_evidence(overlap, captures, biology, methods), sampling, phi, False)
+    plan = make_plan(
+        overlap, captures, biology=biology, methods=methods, proxies=proxies, model=model
+    )
+    return plan.fit(sampling, phi, False)
 
 
-def gather_evidence(
-    overlap: xr.DataArray, captures: pd.DataFrame, biology: Biology, methods: Mapping[str, str]
-) -> tuple[xr.Dataset, Biology]:
-    """Everything that the model is fitted to, checked."""
-    overlap = naming.with_fisheries(overlap, methods)
+@dataclass(frozen=True)
+class Plan:
+    """Everything that a fit needs, checked."""
+
+    evidence: xr.Dataset
+    biology: Biology
+    model: Model
+    methods: Mapping[str, str]
+    proxies: Mapping[str, str]
+
+    @property
+    def units(self) -> dict[str, str]:
+        return lent_units(self.evidence, self.methods, self.proxies)
+
+    def fit(self, sampling: Sampling, phi: float, simulated: bool) -> Fit:
+        if not 0 < phi <= 1:
+            raise InputError(f"phi is {phi}. Give a number above 0 and at most 1.")
+        posterior = estimate(self.evidence, self.biology, self.model, sampling)
+        diagnostics.report(posterior)
+        return Fit(lend(posterior, self.methods, self.proxies), phi, simulated)
+
+
+def make_plan(
+    overlap: xr.DataArray,
+    captures: pd.DataFrame,
+    *,
+    biology: Biology,
+    methods: Mapping[str, str],
+    proxies: Mapping[str, str] | None,
+    model: Model | None,
+    maps: tuple[xr.DataArray, pd.DataFrame] | None = None,
+) -> Plan:
+    """``maps`` are the density and the observed effort that the overlap came from."""
+    model = (model or Model())._for(biology.name)
+    overlap, captures = naming.with_fisheries(overlap, methods), captures[captures["captures"] > 0]
+    watched = {*overlap.fishery.values[overlap.values.any(axis=(1, 2))], *captures["fishery"]}
+    proxies = check_proxies(proxies or {}, methods, watched, overlap.unit.to_series().to_dict())
+    overlap = overlap.drop_sel(fishery=list(proxies))
     naming.report_odd_units(overlap.unit.to_series().to_dict(), methods)
     biology = biology._for(overlap.species.values.tolist(), trawl="Trawl" in methods.values())
-    return tally(overlap, captures, biology, methods), biology
-
-
-def fit_evidence(
-    observed: xr.Dataset, biology: Biology, sampling: Sampling, phi: float, simulated: bool
-) -> Fit:
-    if not 0 < phi <= 1:
-        raise InputError(f"phi is {phi}. Give a number above 0 and at most 1.")
-    posterior = estimate(observed, biology, sampling)
-    diagnostics.report(posterior)
-    return Fit(posterior, phi, simulated)
+    if not model.overdispersion:
+        strata = by_period(overlap, captures, least=1 if model.structure == "edwards" else 3)
+    elif maps:
+        labels, monthly, stratum = by_year_and_cell(*maps, captures)
+        strata = Strata(labels, np.array([monthly, 0 * monthly]), stratum)
+    else:
+        raise InputError(
+            "overdispersion needs strata of year and cell, and ready-made overlap has none. "
+            "Give the observed effort and density maps, or turn overdispersion off."
+        )
+    return Plan(
+        tally(overlap, captures, strata, biology, methods), biology, model, methods, proxies
+    )

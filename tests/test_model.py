@@ -16,10 +16,10 @@ from making import table
 from numpy.testing import assert_allclose
 
 import sefra_geo as sg
-from sefra_geo.model.data import tally, to_arrays
-from sefra_geo.model.likelihood import poisson_kernel, sefra
+from sefra_geo.fitting import make_plan
+from sefra_geo.model.data import to_arrays
+from sefra_geo.model.likelihood import Sefra, poisson_kernel
 from sefra_geo.model.sampler import sample
-from sefra_geo.results.naming import with_fisheries
 
 FIXED = {
     "breeding_pairs": 500,
@@ -142,10 +142,10 @@ def test_a_fit_is_float64_and_leaves_jax_as_it_was():
 
 
 def test_the_gpu_code_path_on_the_cpu():
-    own = biology()._for(["A"], trawl=False)
-    methods = {"SLL": "SLL"}
-    data = to_arrays(tally(with_fisheries(overlap(1), methods), captures(), own, methods), own)
-    drawn = sample(sefra, data, seed=1, chains=3, draws=500, device="cpu", vectorised=True)
+    options = {"biology": biology(), "methods": {"SLL": "SLL"}, "proxies": None, "model": None}
+    plan = make_plan(overlap(1), captures(), **options)
+    data = to_arrays(plan.evidence, plan.biology)._replace(birds=np.array([[2000.0, 0]]))
+    drawn = sample(Sefra(), data, seed=1, chains=3, draws=500, device="cpu", vectorised=True)
     assert drawn.values["catchability"].shape == (3, 500, 1, 1)
     assert_allclose(drawn.values["catchability"].mean(), 0.2, rtol=0.01)
 

@@ -6,7 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from ..biology.core import PRESETS, Biology
+from ..biology import Biology
+from ..biology.conventions import PRESETS
 from ..read.settings import FilePath, Section, keyword
 
 
@@ -15,6 +16,7 @@ class BiologySettings(Section):
     species: FilePath | None = None
     priors: FilePath | None = None
     monthly: FilePath | None = None
+    codes: FilePath | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -23,5 +25,5 @@ class BiologySettings(Section):
         return self
 
     def read(self) -> Biology:
-        tables = self.model_dump(include={"species", "priors", "monthly"})
+        tables = self.model_dump(include={"species", "priors", "monthly", "codes"})
         return Biology.preset(self.preset, **tables) if self.preset else Biology.read(**tables)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..biology import Biology
 from ..effort.footprint import Footprint
-from ..fitting import gather_evidence
+from ..fitting import Plan, make_plan
 from ..messages import InputError, Problems, listing, warn
 from ..model.estimate import Sampling
 from ..observer.core import Observations
@@ -21,7 +21,6 @@ from ..read.settings import read_settings
 from ..regions import Regions
 from ..results import naming
 from ..results.places import Places
-from ..units import usual_unit
 from .effort import Context
 from .settings import FORMAT, ModelSettings, Settings
 
@@ -30,8 +29,7 @@ from .settings import FORMAT, ModelSettings, Settings
 class Inputs:
     settings: Settings
     sampling: Sampling
-    evidence: xr.Dataset
-    biology: Biology
+    plan: Plan
     total: xr.DataArray  # overlap
     places: Places | None
     regions: dict[str, Regions]
@@ -73,10 +71,7 @@ def load(path: Path) -> Inputs:
     if settings.total.effort:
         with problems.gather():
             footprints["total"] = settings.total.read(context)
-    usual = {fishery: usual_unit(method) for fishery, method in methods.items()}
-    units = dict.fromkeys(overlaps, usual) | {
-        kind: found.units for kind, found in footprints.items()
-    }
+    units = {kind: found.units for kind, found in footprints.items()}
     with problems.gather(f"{path}, [observed] and [total]: "):
         naming.check_units(units.get("observed", {}), units.get("total", {}))
 
@@ -95,7 +90,16 @@ def load(path: Path) -> Inputs:
     assert sampling and biology
     seen, total = (overlaps[kind].reindex(species=species, fill_value=0) for kind in sections)  # type: ignore[union-attr]
     with problems.gather(f"{path}, [observed]: "):
-        evidence = gather_evidence(seen, captures, biology, methods)
+        plan = make_plan(
+            seen,
+            captures,
+            biology=biology,
+            methods=methods,
+            proxies={name: f.proxy for name, f in settings.fisheries.items() if f.proxy},
+            model=settings.model.options(),
+            maps=(density, observed.effort) if density is not None and observed else None,
+        )
+        naming.check_units(plan.units, naming.units_of(total, methods))
     problems.check()
     if places is None:
         first, last = settings.total.years or (0, 0)
@@ -104,7 +108,7 @@ def load(path: Path) -> Inputs:
             warn("Total overlap is ready-made, so there are no maps or tables by region.")
     simulated = settings.simulated or (density is not None and "simulated" in density.coords)
     sets = {name: found for name, found in regions.items() if found}
-    return Inputs(settings, sampling, *evidence, total, places, sets, observed, simulated)
+    return Inputs(settings, sampling, plan, total, places, sets, observed, simulated)
 
 
 def _sampling(model: ModelSettings) -> Sampling:

@@ -16,7 +16,7 @@ from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
 from ..export.formats import FORMAT, csv_bytes
 from ..export.run import File, result_files
-from ..fitting import Fit, fit_evidence
+from ..fitting import Fit
 from ..messages import Messages, note, recording, warn
 from ..read.files import PathLike, tracking
 from ..results.core import Results
@@ -54,7 +54,7 @@ def run_recorded(
     hashes = {_relative(file, path.parent): _digest(file) for file in opened}
     begin("fit")
     phi = inputs.settings.model.phi
-    fit = fit_evidence(inputs.evidence, inputs.biology, inputs.sampling, phi, inputs.simulated)
+    fit = inputs.plan.fit(inputs.sampling, phi, inputs.simulated)
     results = fit._results(inputs.total, inputs.places)
     begin("write")
 
@@ -68,6 +68,7 @@ def run_recorded(
             **vars(inputs.sampling),
             "device": fit._posterior.stats.attrs["device"],
             "phi": phi,
+            "model": vars(fit._posterior.model),
             "n_years": int(results.overlap.n_years),
             "inputs": hashes,
             "diagnostics": {name: min(value, 1e300) for name, value in fit.diagnostics.items()},

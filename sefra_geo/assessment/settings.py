@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ..model.estimate import DEVICES
+from ..model.options import POPULATIONS, STRUCTURES, Model
 from ..read.settings import Section, keyword, path_alone
 from .biology import BiologySettings
 from .density import DensitySettings
@@ -27,6 +29,14 @@ class ModelSettings(Section):
     chains: int = Field(default=4, ge=1)
     draws: int = Field(default=1000, ge=10)
     device: Annotated[str, keyword(*DEVICES)] = "auto"
+    structure: Annotated[str, keyword(*STRUCTURES)] | None = None
+    species_effect: bool = False
+    overdispersion: bool = False
+    population: Annotated[str, keyword(*POPULATIONS)] | None = None
+    base_fishery: str | None = None
+
+    def options(self) -> Model:
+        return Model(**self.model_dump(include={field.name for field in fields(Model)}))
 
 
 class Settings(Section):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +15,11 @@ from ..messages import InputError, Problems, choose, listing, note, suggest, war
 from ..periods import MONTHS
 from ..read.files import name_key
 from ..read.table import Source
+from .conventions import PRESETS, Conventions
 from .priors import Prior
-from .tables import SPECIES_COLUMNS, read_monthly, read_priors, read_species
+from .tables import SPECIES_COLUMNS, read_codes, read_monthly, read_priors, read_species
 
 FOLDER = Path(__file__).parent / "presets"
-PRESETS = {"edwards2023": "group_2023"}
-NEEDED = ("breeding_pairs", "p_breeding", "age_current", "survival_optimal")
 _PRIOR_COLUMNS = ["species", "parameter", "distribution", "a", "b"]
 _MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_southern", "breeding_season"]
 
@@ -40,6 +39,8 @@ class Biology:
     monthly : pandas.DataFrame
         ``species, month, p_nest, p_southern``: the share of breeders on the nest, and the share
         of birds within the extent of the maps.
+    codes : dict
+        Codes above species level, and the species that each contains.
     name : str
         The preset that it started from, if any.
     """
@@ -47,6 +48,7 @@ class Biology:
     species: pd.DataFrame
     priors: pd.DataFrame
     monthly: pd.DataFrame
+    codes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     name: str = ""
 
     @classmethod
@@ -57,6 +59,7 @@ class Biology:
         species: Source | None = None,
         priors: Source | None = None,
         monthly: Source | None = None,
+        codes: Source | None = None,
     ) -> Biology:
         """A paper's biology, with your own tables overriding or extending it row by row.
 
@@ -66,30 +69,42 @@ class Biology:
         name = choose(name, PRESETS, "the preset")
         base = cls(
             _shipped("species")
-            .rename(columns={PRESETS[name]: "group"})
+            .rename(columns={PRESETS[name].group_column: "group"})
             .set_index("species")[SPECIES_COLUMNS],
             pd.concat([_shipped("cryptic"), _shipped(name)], ignore_index=True),
             _shipped("monthly"),
+            {row.code: row.members.split() for row in _shipped("capture_codes").itertuples()},
             name,
         )
-        return base._overridden(species, priors, monthly)
+        return base._overridden(species, priors, monthly, codes)
 
     @classmethod
-    def read(cls, *, species: Source, priors: Source, monthly: Source | None = None) -> Biology:
+    def read(
+        cls,
+        *,
+        species: Source,
+        priors: Source,
+        monthly: Source | None = None,
+        codes: Source | None = None,
+    ) -> Biology:
         """Your own tables alone. Cryptic multipliers that they lack are those of Edwards 2023."""
         empty = pd.DataFrame(columns=SPECIES_COLUMNS, index=pd.Index([], dtype=str, name="species"))
         base = cls(empty, _shipped("cryptic"), _shipped("monthly")[:0])
-        return base._overridden(species, priors, monthly)
+        return base._overridden(species, priors, monthly, codes)
 
     def __repr__(self) -> str:
         return f"<Biology {self.name or '(own tables)'}: {listing(self.species.index)}>"
 
     def _overridden(
-        self, species: Source | None, priors: Source | None, monthly: Source | None
+        self,
+        species: Source | None,
+        priors: Source | None,
+        monthly: Source | None,
+        codes: Source | None,
     ) -> Biology:
         result, problems = self, Problems()
         if species is not None:
-            own = read_species(species, PRESETS.get(self.name, "group"))
+            own = read_species(species, self._conventions.group_column)
             merged = own.combine_first(self.species).loc[
                 list(dict.fromkeys([*self.species.index, *own.index]))
             ]
@@ -110,8 +125,16 @@ class Biology:
                     self.monthly.set_index(["species", "month"]).astype(float)
                 )
                 result = replace(result, monthly=merged.reset_index()[_MONTHLY_COLUMNS])
+        if codes is not None:
+            with problems.gather():
+                members = result._coded(read_codes(codes), []).groupby("code")["species"].agg(list)
+                result = replace(result, codes={**self.codes, **members.to_dict()})
         problems.check()
         return result
+
+    @property
+    def _conventions(self) -> Conventions:
+        return PRESETS.get(self.name, Conventions())
 
     def _coded(self, rows: pd.DataFrame, sets: Sequence[str]) -> pd.DataFrame:
         """Rows with each species under its code, and each named set under its own spelling."""
@@ -176,7 +199,10 @@ class Biology:
 
     def _for(self, codes: Sequence[str], *, trawl: bool) -> Biology:
         """Only these species, with a prior of its own and twelve months for each."""
-        wanted = [*NEEDED, "omega", "k_longline", *["k_net", "k_warp"] * trawl]
+        conventions = self._conventions
+        age = "age_optimal" if conventions.growth == "dillingham" else "age_current"
+        wanted = [*conventions.population_parameters, age, "survival_optimal", "omega"]
+        wanted = list(dict.fromkeys([*wanted, "k_longline", *["k_net", "k_warp"] * trawl]))
         species, problems = self.species.loc[list(codes)], Problems()
         rows: list[tuple] = []
         table = self.priors[_PRIOR_COLUMNS].to_numpy()
@@ -205,7 +231,8 @@ class Biology:
             note("Where the monthly table has no p_nest it is 0, and where no p_southern, 1.")
         monthly = monthly.fillna({"p_nest": 0.0, "p_southern": 1.0}).reset_index()
         priors = pd.DataFrame(rows, columns=_PRIOR_COLUMNS).astype({"a": float, "b": float})
-        return replace(self, species=species, priors=priors, monthly=monthly)
+        whole = {code: of for code, of in self.codes.items() if set(of) <= set(codes)}
+        return replace(self, species=species, priors=priors, monthly=monthly, codes=whole)
 
     def _has(self, parameter: str) -> bool:
         return (self.priors["parameter"] == parameter).sum() == len(self.species)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..grid import Floats
@@ -9,16 +11,30 @@ from .core import Biology
 from .equations import growth_rate
 from .priors import stratified_normals
 
-CRYPTIC = ("omega", "k_longline", "k_net", "k_warp")
+CRYPTIC = ("omega", "k_longline", "k_net", "k_warp", "p_observed")
 
 
-def draw_growth(biology: Biology, rng: np.random.Generator, draws: int) -> dict[str, Floats]:
-    """Age at first breeding, survival and ``r_max``, each on (draw, species)."""
+def _draw(biology: Biology, name: str, rng: np.random.Generator, draws: int) -> Floats:
+    return biology._prior(name).at(stratified_normals(rng, draws, len(biology.species)))
+
+
+def draw_population(biology: Biology, rng: np.random.Generator, draws: int) -> dict[str, Floats]:
+    """The parameters that give the population's size, from their priors, on (draw, species)."""
+    names = biology._conventions.population_parameters
+    return {name: _draw(biology, name, rng, draws) for name in names}
+
+
+def draw_growth(
+    biology: Biology, rng: np.random.Generator, draws: int, known: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """``r_max`` and what it is worked out from, on (draw, species), using any ``known``."""
     age, survival = (
-        biology._prior(name).at(stratified_normals(rng, draws, len(biology.species)))
+        known[name] if name in known else _draw(biology, name, rng, draws)
         for name in ("age_current", "survival_optimal")
     )
-    return {"age_current": age, "survival_optimal": survival, "r_max": growth_rate(age, survival)}
+    r_max = growth_rate(age, survival)
+    r_max = np.expm1(r_max) if biology._conventions.whole_population else r_max
+    return {"age_current": age, "survival_optimal": survival, "r_max": r_max}
 
 
 def draw_cryptic(biology: Biology, rng: np.random.Generator, draws: int) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,20 @@ def adults(breeding_pairs: Any, p_breeding: Any) -> Any:
     1000.0
     """
     return 2 * breeding_pairs / p_breeding
+
+
+def birds(values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The population, and minus the breeders in it: the two terms of the number of birds at sea.
+
+    The population is the adults. Given current survival, it includes the young too (Gilbert 2009).
+
+    >>> birds({"breeding_pairs": 300, "p_breeding": 0.6, "survival_current": 0.5, "age_current": 3})
+    (4000.0, -600)
+    """
+    population = adults(values["breeding_pairs"], values["p_breeding"])
+    if "survival_current" in values:
+        population = population * values["survival_current"] ** (1 - values["age_current"])
+    return population, -2 * values["breeding_pairs"]
 
 
 def growth_rate(age: Floats, survival: Floats) -> Floats:
@@ -72,3 +87,13 @@ def trawl_multipliers(psi: Any, omega: Any, p_net: Any, k_net: Any, k_warp: Any)
     """
     net, warp = p_net * k_net, (1 - p_net) * k_warp
     return Multipliers(net + warp, net * (1 - psi * omega) + warp, psi * p_net)
+
+
+def multipliers_of_2022(psi: Any, omega: Any, k: Any) -> Multipliers:
+    """Edwards et al. (2022), for any method. ``omega`` is survival, where that paper has death.
+
+    >>> multipliers_of_2022(0.5, 0.5, 2.0)
+    Multipliers(interactions=1.5, deaths=1.125, alive=0.5)
+    """
+    interactions = psi + (1 - psi) * k
+    return Multipliers(interactions, interactions * (1 - psi * omega), psi)

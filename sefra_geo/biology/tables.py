@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ PARAMETERS = {  # and the range of each
     "k_longline": (0, math.inf),
     "k_net": (0, math.inf),
     "k_warp": (0, math.inf),
+    "p_observed": (0, 1),
 }
 
 
@@ -116,6 +118,16 @@ def read_monthly(source: Source) -> pd.DataFrame:
         frame[column] = table.number(column, least=0, most=1) if column in table else np.nan
     table.check()
     return frame.assign(place=table.places())
+
+
+def read_codes(source: Source) -> pd.DataFrame:
+    """Codes above species level: a row for each code and ``species`` that it contains."""
+    table = read_table(source, {"code": (), "members": ()}, ["code", "members"])
+    members = [re.split(r"[\s,;]+", text) for text in table.text("members")]
+    frame = pd.DataFrame({"code": np.asarray(table.text("code")), "species": members})
+    table.refuse(frame["code"].duplicated(), "code", "which is listed above. Keep one row.")
+    table.check()
+    return frame.assign(place=table.places()).explode("species")
 
 
 def _keyword(table: Table, column: str, known: list[str]) -> np.ndarray:

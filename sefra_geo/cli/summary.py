@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pandas as pd
+import xarray as xr
 
 from ..assessment.inputs import Inputs
 from ..effort.footprint import Footprint
@@ -13,7 +14,7 @@ from .terminal import figure, say, show_table
 
 
 def show_inputs(inputs: Inputs) -> None:
-    evidence = inputs.evidence
+    evidence = inputs.plan.evidence
     if inputs.simulated:
         say("These data are SIMULATED.")
     say(f"{evidence.species.size} species: {listing(evidence.species.values, 30)}")
@@ -23,7 +24,15 @@ def show_inputs(inputs: Inputs) -> None:
     for name, regions in inputs.regions.items():
         say(f"Regions {name}: {listing(regions, 9)}")
     say()
-    counts = evidence[["captures", "alive", "dead", "net", "warp"]].sum(["species", "month"])
+    fitted = (
+        evidence["captures"]
+        .sum("taxon")
+        .to_series()
+        .groupby(evidence["stratum_fishery"].values)
+        .sum()
+    )
+    counts = xr.Dataset({"captures": ("fishery", fitted[evidence.fishery.values].to_numpy())})
+    counts = counts.merge(evidence[["alive", "dead", "net", "warp"]].sum("taxon"))
     rows = [
         [str(fishery), str(one.method.item()), *(figure(one[name].item()) for name in one)]
         for fishery in counts.fishery.values
@@ -47,7 +56,7 @@ def _by_year(footprint: Footprint | None) -> pd.Series:
 def _show_effort(inputs: Inputs) -> None:
     observed = _by_year(Footprint.total(inputs.observed.effort) if inputs.observed else None)
     total = _by_year(inputs.places.footprint if inputs.places else None)
-    units = inputs.evidence.unit.to_series()
+    units = inputs.plan.units
     rows = [
         [
             fishery,

@@ -109,9 +109,9 @@ def show_risk(risk: pd.DataFrame) -> None:
     rows = [
         [
             f"{row.species} {row.common_name}" if named else row.species,
-            figure(row.deaths_mean),
+            figure(row.deaths_median),
             f"{figure(row.deaths_lower)}-{figure(row.deaths_upper)}",
-            figure(row.pst_mean),
+            figure(row.pst_median),
             f"{row.risk_ratio_median:.2f}",
             f"{row.risk_ratio_lower:.2f}-{row.risk_ratio_upper:.2f}",
             f"{row.p_exceeds_pst:.0%}",
@@ -119,6 +119,8 @@ def show_risk(risk: pd.DataFrame) -> None:
         ]
         for row in risk.itertuples()
     ]
-    title = "Annual deaths and risk" + " (SIMULATED data)" * ("data" in risk)
+    title = "Annual deaths and risk: medians and 95% intervals" + " (SIMULATED data)" * (
+        "data" in risk
+    )
     headings = ["Species", "Deaths", "95%", "PST", "Ratio", "95%", "P(>PST)", "Risk"]
     show_table(title, headings, rows)

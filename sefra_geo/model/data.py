@@ -1,8 +1,7 @@
-"""Turning overlap, captures and biology into the arrays that the likelihood needs."""
+"""The evidence as the plain arrays that the likelihood takes, and the counts that they predict."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,142 +9,67 @@ import pandas as pd
 import xarray as xr
 
 from ..biology import Biology
-from ..biology.priors import Prior
 from ..grid import Floats
-from ..messages import InputError, listing, note, warn
-from ..periods import MONTHS
+from .evidence import COUNTS
 
 
 class Data(NamedTuple):
-    """A stratum is a fishery in a period. The model's size is read from these arrays' shapes."""
+    """The model's size is read from these arrays' shapes. A part that it does not need is None."""
 
     in_fishery: Any  # (stratum, fishery), one-hot
-    present: Any  # (stratum, species): Σ overlap · p_southern
-    nesting: Any  # (stratum, species): Σ overlap · p_southern · p_nest
-    captures: Any  # (stratum, species)
+    exposure: Any  # (2, stratum, species): to all birds, and to those on the nest
+    half_width: Any  # the same, of the interval that the overlap lies in; or None
+    captures: Any  # (stratum, taxon), the species coming first
+    in_code: Any  # (species, code above species level); or None
     in_group: Any  # (species, group), one-hot
     in_cryptic_group: Any  # (species, cryptic group), one-hot
     is_trawl: Any  # (fishery,)
-    alive: Any  # (fishery, species)
+    alive: Any  # (fishery, taxon)
     dead: Any
-    net: Any  # (cryptic group,)
+    net: Any
     warp: Any
-    breeding_pairs: Prior
-    p_breeding: Prior
+    priors: Any = None  # of the population's parameters, by name, where it is estimated
+    birds: Any = None  # (species, 2), where it is fixed
+    cases: Any = None  # with overdispersion: the fishery and count of each stratum that has any
 
 
-def tally(
-    overlap: xr.DataArray, captures: pd.DataFrame, biology: Biology, methods: Mapping[str, str]
-) -> xr.Dataset:
-    """Observed overlap and counts on (fishery, species[, month]).
-
-    ``span`` is the months in each fishery's strata: 1, 3 or 12. A stratum's captures stand in its
-    first month. Those in a stratum without overlap are reported, and left out of ``captures``.
-    """
-    fisheries, species = (pd.Index(overlap[dim].values) for dim in ("fishery", "species"))
-    captures = captures[captures["captures"] > 0]
-    f, s = fisheries.get_indexer(captures["fishery"]), species.get_indexer(captures["species"])
-    own_span = (captures["last_month"] - captures["first_month"] + 1).to_numpy(int)
-    span = np.ones(len(fisheries), int)
-    np.maximum.at(span, f, own_span)
-    for fishery in fisheries[np.unique(f[own_span < span[f]])]:
-        period = "quarter" if span[fisheries.get_loc(fishery)] == 3 else "year"
-        note(f"Some captures in {fishery} have no month, so all of them are fitted by {period}.")
-    month = (captures["first_month"].to_numpy(int) - 1) // span[f] * span[f]
-
-    exposed = by_stratum(overlap.values * biology._availability()[0], span) > 0
-    counted = exposed[f, s, month]
-    counts = np.zeros(overlap.shape)
-    np.add.at(counts, (f[counted], s[counted], month[counted]), captures["captures"][counted])
-    tallies = {"captures": (overlap.dims, counts)}
-    for name in ("alive", "dead", "net", "warp"):
-        totals = np.zeros(overlap.shape[:2])
-        np.add.at(totals, (f, s), captures[name])
-        tallies[name] = (overlap.dims[:2], totals)
-    observed = xr.Dataset(
-        {"overlap": (overlap.dims, overlap.values), **tallies, "span": ("fishery", span)},
-        {
-            "fishery": list(fisheries),
-            "species": list(species),
-            "month": MONTHS,
-            "method": ("fishery", [methods[fishery] for fishery in fisheries]),
-            "unit": ("fishery", overlap.unit.values.tolist()),
-        },
+def to_arrays(evidence: xr.Dataset, biology: Biology) -> Data:
+    fishery = evidence.indexes["fishery"].get_indexer(evidence["stratum_fishery"].values)
+    exposure, half_width = (
+        evidence[name].values.transpose(2, 0, 1) for name in ("exposure", "exposure_half_width")
     )
-    if not counted.all():
-        lost = captures[~counted].groupby(["species", "fishery"])["captures"].sum()
-        warn(
-            f"{lost.sum():,.0f} captures fall where their fishery and period have zero overlap, so "
-            "they say nothing of catchability, and deaths may be underestimated: "
-            f"{listing((f'{n:,.0f} {s} in {f}' for (s, f), n in lost.items()), 100)}. They still "
-            "count as alive or dead, and as net or warp. Check those species' maps."
-        )
-    _check_support(observed, exposed, biology)
-    return observed
-
-
-def by_stratum(monthly: Floats, span: np.ndarray) -> Floats:
-    """Sum (fishery, species, month) into the first month of each of the fishery's strata."""
-    start = np.arange(12) // span[:, None] * span[:, None]
-    return monthly @ np.eye(12)[start]
-
-
-def _check_support(observed: xr.Dataset, exposed: np.ndarray, biology: Biology) -> None:
-    """Refuse what the data cannot estimate at all, and warn of what rests on the priors."""
-    fisheries = observed.fishery.values
-    if unseen := list(fisheries[~exposed.any(axis=(1, 2))]):
-        raise InputError(
-            f"the observed effort of {listing(unseen)} overlaps no birds, so its catchability "
-            "cannot be estimated. Check that it has observed effort, and whether lon and lat are "
-            "swapped."
-        )
-    if not observed["captures"].sum():
-        warn(
-            "No capture of an assessed species lies where there is observed overlap, so the data "
-            "only put an upper limit on catchability. Check the capture table and the maps."
-        )
-    if silent := list(fisheries[(observed["alive"] + observed["dead"]).sum("species") == 0]):
-        warn(
-            f"No capture in {listing(silent)} is recorded as alive or dead, so the share alive "
-            "there is not measured, and deaths are very uncertain. Add `alive` and `dead` columns."
-        )
-    trawl = observed.isel(fishery=(observed.method == "Trawl").values)
-    placed = (trawl["net"] + trawl["warp"]).sum("fishery").to_series()
-    placed = placed.groupby(biology.species["cryptic_group"]).sum()
-    if trawl.fishery.size and (placed == 0).any():
-        warn(
-            f"No trawl capture of {listing(placed.index[placed == 0])} is recorded as net or warp, "
-            "so half are expected on the warps, where each stands for many deaths. Trawl deaths "
-            "may be far too high. Add `net` and `warp` columns."
-        )
-
-
-def to_arrays(observed: xr.Dataset, biology: Biology) -> Data:
-    span, overlap = observed["span"].values, observed["overlap"].values
-    present, nesting = (by_stratum(overlap * share, span) for share in biology._availability())
-    strata = _merge_alike(present, nesting, observed["captures"].values)
-    fisheries, species, slots = strata[0].shape
-    present, nesting, captures = (a.transpose(0, 2, 1).reshape(-1, species) for a in strata)
-    is_trawl = (observed.method == "Trawl").values
-    in_group, in_cryptic = (one_hot(biology.species[c]) for c in ("group", "cryptic_group"))
-    net, warp = (
-        observed[name].values[is_trawl].sum(axis=0) @ in_cryptic for name in ("net", "warp")
-    )
+    in_code = evidence["members"].values[evidence.species.size :].T.astype(float)
+    is_trawl = (evidence.method == "Trawl").values
+    alive, dead, net, warp = (evidence[name].values for name in COUNTS)
     return Data(
-        np.repeat(np.eye(fisheries), slots, axis=0),
-        present,
-        nesting,
-        captures,
-        in_group,
-        in_cryptic,
+        np.eye(evidence.fishery.size)[fishery],
+        exposure,
+        half_width if half_width.any() else None,
+        evidence["captures"].values,
+        in_code if in_code.size else None,
+        one_hot(biology.species["group"]),
+        one_hot(biology.species["cryptic_group"]),
         is_trawl,
-        observed["alive"].values,
-        observed["dead"].values,
-        net,
-        warp,
-        biology._prior("breeding_pairs"),
-        biology._prior("p_breeding"),
+        alive,
+        dead,
+        net * is_trawl[:, None],
+        warp * is_trawl[:, None],
     )
+
+
+def density_overlap(data: Data, birds: Any, position: Any = None) -> Any:
+    """Observed overlap × birds at sea, on (..., stratum, species). For NumPy and JAX alike.
+
+    ``birds`` is on (..., species, 2). ``position`` is where in its interval each fishery's overlap
+    with each species lies, from -1 to 1.
+    """
+
+    def with_birds(exposure: Any) -> Any:
+        return birds[..., None, :, 0] * exposure[0] + birds[..., None, :, 1] * exposure[1]
+
+    if position is None:
+        return with_birds(data.exposure)
+    return with_birds(data.exposure) + (data.in_fishery @ position) * with_birds(data.half_width)
 
 
 def one_hot(labels: pd.Series) -> Floats:
@@ -154,19 +78,26 @@ def one_hot(labels: pd.Series) -> Floats:
     return np.eye(len(levels))[codes]
 
 
-def _merge_alike(present: Floats, nesting: Floats, captures: Floats) -> list[Floats]:
-    """Add up the strata of a fishery and species that have the same share of birds on the nest.
+def condensed(data: Data) -> Data:
+    """Add up the Poisson strata of a fishery and species that have the same share on the nest.
 
-    Their Poisson means differ only by known factors, so their sums are sufficient. That leaves a
-    few slots in place of twelve months, and so mostly the same shapes from one data set to another.
+    Their means differ only by known factors, so their sums are sufficient. That leaves a few
+    strata in place of twelve months, and so mostly the same shapes from one data set to another.
     """
+    if data.in_code is not None or data.half_width is not None:
+        return data
+    present, nesting = data.exposure
     share = np.divide(nesting, present, out=np.full(present.shape, np.inf), where=present > 0)
-    order = np.argsort(share, axis=-1)
-    ranked = np.take_along_axis(share.round(12), order, axis=-1)
-    new = (ranked[..., 1:] != ranked[..., :-1]) & np.isfinite(ranked[..., 1:])
-    slot = np.concatenate([np.zeros_like(new[..., :1]), new], axis=-1).cumsum(axis=-1)
-    slots = np.eye(4 if slot.max() < 4 else 12)[slot]
-    return [
-        np.einsum("fsm,fsmk->fsk", np.take_along_axis(values, order, axis=-1), slots)
-        for values in (present, nesting, captures)
-    ]
+    fishery, slot = data.in_fishery.argmax(axis=1), np.zeros(present.shape, int)
+    for f in np.unique(fishery):
+        ranks = pd.DataFrame(share[fishery == f].round(12)).rank(method="dense").to_numpy(int)
+        slot[fishery == f] = (ranks - 1) * (present[fishery == f] > 0)
+    slots, fisheries = max(4, slot.max() + 1), len(data.is_trawl)
+    sums = np.zeros((fisheries * slots, present.shape[1], 3))
+    place = fishery[:, None] * slots + slot, np.arange(present.shape[1])
+    np.add.at(sums, place, np.stack([present, nesting, data.captures], axis=-1))
+    return data._replace(
+        in_fishery=np.repeat(np.eye(fisheries), slots, axis=0),
+        exposure=sums[..., :2].transpose(2, 0, 1),
+        captures=sums[..., 2],
+    )

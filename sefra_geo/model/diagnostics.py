@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..messages import listing, warn
 from .posterior import Posterior
-from .summary import columns, poisson
+from .summary import columns
 
 MAX_RHAT, MIN_ESS, MAX_SHIFT = 1.01, 400, 3.0
 _SURPRISE = 0.001  # two-sided chance below which a count is not credible
@@ -23,34 +23,39 @@ def convergence(posterior: Posterior) -> dict[str, float]:
 
 def prior_shift(posterior: Posterior) -> pd.DataFrame:
     tables = []
-    for name in ("breeding_pairs", "p_breeding"):
+    for name in posterior.biology._conventions.population_parameters:
         prior = posterior.biology._prior(name)
         estimated = (prior.scale > 0) & (prior.width > 0)
+        z = posterior.optional(f"{name}_z")
         table = {
             "species": posterior.species,
             "parameter": name,
             "prior_median": prior.at(0),
             **columns("posterior", posterior.flat(name)),
-            "shift": posterior.flat(f"{name}_z").mean(axis=0) * estimated,
+            "shift": 0.0 if z is None else z.mean(axis=0) * estimated,
         }
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
 
 
 def observed_captures(posterior: Posterior) -> pd.DataFrame:
-    expected = posterior.catchability * posterior.density_overlap(
-        posterior.observed["overlap"].values
-    )
-    predicted = poisson(np.random.default_rng([posterior.seed, 2]), expected).transpose(0, 2, 1)
-    observed = posterior.observed["captures"].sum("month").values.T
-    index = pd.MultiIndex.from_product([posterior.species, posterior.fisheries])
+    in_fishery = posterior.data.in_fishery
+    blocks = [
+        (mean.transpose(0, 2, 1) @ in_fishery, counts.transpose(0, 2, 1) @ in_fishery)
+        for _, mean, counts in posterior.replicates(np.random.default_rng([posterior.seed, 2]))
+    ]
+    expected, predicted = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    observed = posterior.data.captures.T @ in_fishery
+    taxa = pd.Index(posterior.observed.taxon.values, name="species")
     table = {
         "observed": observed.ravel().astype(int),
         **columns("predicted", predicted),
-        "predicted_mean": expected.mean(axis=0).T.ravel(),
+        "predicted_mean": expected.mean(axis=0).ravel(),
         "p_value": ((predicted > observed) + 0.5 * (predicted == observed)).mean(axis=0).ravel(),
     }
-    return pd.DataFrame(table, index).reset_index()
+    index = pd.MultiIndex.from_product([taxa, posterior.fisheries])
+    fitted = np.tile(in_fishery.any(axis=0), len(taxa))
+    return pd.DataFrame(table, index)[fitted].reset_index()
 
 
 def report(posterior: Posterior) -> None:

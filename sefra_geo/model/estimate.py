@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,21 +10,27 @@ import xarray as xr
 
 from .. import limits
 from ..biology import Biology
-from ..biology.draws import draw_cryptic, draw_growth
-from ..biology.equations import adults
+from ..biology.draws import draw_cryptic, draw_growth, draw_population
+from ..biology.equations import adults, birds
+from ..biology.tables import PARAMETERS
+from ..grid import Floats
 from ..messages import InputError, choose
-from .data import to_arrays
+from ..read.files import name_key
+from .data import condensed, density_overlap, to_arrays
+from .options import Model
 from .posterior import Posterior
 
 DEVICES = ("auto", "cpu", "gpu")
-_DIMS = {
+_DIMS: dict[str, tuple[str, ...]] = {
     "catchability": ("fishery", "group"),
+    "relative_catchability": ("fishery",),
+    "species_effect": ("fishery", "species"),
+    "species_sd": (),
+    "dispersion": ("fishery",),
+    "overlap_position": ("fishery", "species"),
+    "recording": ("species", "taxon"),
     "psi": ("fishery", "group"),
     "p_net": ("cryptic_group",),
-    "breeding_pairs": ("species",),
-    "p_breeding": ("species",),
-    "breeding_pairs_z": ("species",),
-    "p_breeding_z": ("species",),
 }
 
 
@@ -45,30 +52,86 @@ class Sampling:
         )
 
 
-def estimate(observed: xr.Dataset, biology: Biology, sampling: Sampling) -> Posterior:
-    from .likelihood import sefra  # JAX is slow to import, and only needed here
-    from .sampler import sample
+def estimate(evidence: xr.Dataset, biology: Biology, model: Model, sampling: Sampling) -> Posterior:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # of a progress bar we never show
+        from .likelihood import Sefra  # JAX is slow to import, and only needed here
+        from .sampler import sample
 
-    data = to_arrays(observed, biology)
-    birds = adults(data.breeding_pairs.at(0), data.p_breeding.at(0))
-    crude = np.log(max(data.captures.sum(), 0.5) / (birds * data.present).sum())
-    drawn = sample(sefra, data, start={"beta_0": crude}, **vars(sampling))
-
-    each = ("chain", "draw")
-    variables = {name: ((*each, *dims), drawn.values[name]) for name, dims in _DIMS.items()}
     rng = np.random.default_rng([sampling.seed, 1])
     count = sampling.chains * sampling.draws
-    direct = draw_growth(biology, rng, count) | draw_cryptic(biology, rng, count)
-    for name, values in direct.items():
-        variables[name] = ((*each, "species"), values.reshape(sampling.chains, sampling.draws, -1))
-    numbers = {"chain": np.arange(sampling.chains), "draw": np.arange(sampling.draws)}
-    labels = {
-        "fishery": observed.fishery.values,
-        "species": observed.species.values,
-        **{name: list(biology.species[name].unique()) for name in ("group", "cryptic_group")},
+    values = draw_population(biology, rng, count)
+    typical = np.stack(birds(values), axis=-1).mean(axis=0)
+    data = to_arrays(evidence, biology)
+    if model.overdispersion:
+        stratum, taxon = data.captures.nonzero()
+        data = data._replace(
+            cases=(data.in_fishery.argmax(axis=1)[stratum], data.captures[stratum, taxon])
+        )
+    else:
+        data = condensed(data)
+    if model.population == "fixed":
+        data = data._replace(birds=typical)
+    else:
+        data = data._replace(priors={name: biology._prior(name) for name in values})
+
+    assert model.structure
+    conventions, base = biology._conventions, _base_fishery(evidence, model)
+    sefra = Sefra(model.structure, model.species_effect, base, conventions.warps_always_kill)
+    crude = np.log(max(data.captures.sum(), 0.5) / density_overlap(data, typical).sum())
+    drawn = sample(sefra, data, start={"beta_0": crude}, **vars(sampling))
+    values |= {name: array.reshape(count, *array.shape[2:]) for name, array in drawn.values.items()}
+    stats = xr.Dataset({name: (("chain", "draw"), array) for name, array in drawn.stats.items()})
+    stats.attrs |= {"max_rhat": drawn.max_rhat, "min_ess": drawn.min_ess, "device": drawn.device}
+    return assemble(values, stats, evidence, biology, model, sampling.seed)
+
+
+def assemble(
+    values: dict[str, Floats],
+    stats: xr.Dataset,
+    evidence: xr.Dataset,
+    biology: Biology,
+    model: Model,
+    seed: int,
+) -> Posterior:
+    """A posterior from variables on (draw, ...), adding those that no likelihood touches."""
+    chains, each = stats.sizes["chain"], stats.sizes["draw"]
+    rng = np.random.default_rng([seed, 4])
+    values = (
+        values
+        | draw_growth(biology, rng, chains * each, values)
+        | draw_cryptic(biology, rng, chains * each)
+    )
+    values["adults"] = adults(values["breeding_pairs"], values["p_breeding"])
+    if biology._conventions.whole_population:
+        values["population"] = birds(values)[0]
+    by_species = [
+        *PARAMETERS,
+        "r_max",
+        "adults",
+        "population",
+        *(f"{name}_z" for name in PARAMETERS),
+    ]
+    variables = {
+        name: (
+            ("chain", "draw", *dims),
+            values[name].reshape(chains, each, *values[name].shape[1:]),
+        )
+        for name, dims in (_DIMS | dict.fromkeys(by_species, ("species",))).items()
+        if name in values
+    }
+    numbers = {"chain": np.arange(chains), "draw": np.arange(each)}
+    labels = {name: evidence[name].values for name in ("fishery", "species", "taxon")}
+    labels |= {
+        name: np.array(biology.species[name].unique(), str) for name in ("group", "cryptic_group")
     }
     draws = xr.Dataset(variables, numbers | labels)
-    draws["adults"] = adults(draws["breeding_pairs"], draws["p_breeding"])
-    stats = xr.Dataset({name: (each, values) for name, values in drawn.stats.items()}, numbers)
-    stats.attrs |= {"max_rhat": drawn.max_rhat, "min_ess": drawn.min_ess, "device": drawn.device}
-    return Posterior(draws, stats, observed, biology, int(sampling.seed))
+    return Posterior(draws, stats.assign_coords(numbers), evidence, biology, model, int(seed))
+
+
+def _base_fishery(evidence: xr.Dataset, model: Model) -> int:
+    fisheries = evidence.fishery.values.tolist()
+    if model.base_fishery:
+        return fisheries.index(choose(model.base_fishery, fisheries, "the base fishery"))
+    usual = [i for i, name in enumerate(fisheries) if name_key(name) in ("newzealand", "nz", "nzl")]
+    return usual[0] if usual and model.structure != "edwards" else 0

@@ -1,46 +1,163 @@
-"""The SEFRA model: Edwards et al. (2023), equations 10 to 12. docs/method.md explains each term."""
+"""The SEFRA model: Edwards et al. (2023), equations 10 to 12, with the options of its family.
+
+docs/method.md explains each term, and docs/model-options.md each option.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import jax.scipy.special as special
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from scipy.linalg import helmert
 
-from ..biology.equations import adults
-from .data import Data
+from ..biology.equations import birds
+from .data import Data, density_overlap
 
 
-def sefra(data: Data) -> None:
-    fisheries, (species, groups) = len(data.is_trawl), data.in_group.shape
+@dataclass(frozen=True)
+class Sefra:
+    """The model, as a function of ``Data``. Equal options share one compiled program."""
 
-    log_q = _intercept("beta_0") + _contrasts("beta_fishery", fisheries)[:, None]
-    log_q += _contrasts("beta_group", groups, fisheries)
-    numpyro.deterministic("catchability", jnp.exp(log_q))
-    pairs, p_breeding = (
-        numpyro.deterministic(
-            name, getattr(data, name).at(_normal(f"{name}_z", species), jnp, special)
+    structure: str = "edwards"
+    species_effect: bool = False
+    base_fishery: int = 0
+    warps_always_kill: bool = True
+
+    def __call__(self, data: Data) -> None:
+        overlap = density_overlap(data, _birds(data), _overlap_position(data))
+        recording = _recording(data)
+        q = self._catchability(data, overlap, recording)
+        caught = data.in_fishery @ q * overlap
+        _count_captures(data, caught if recording is None else caught @ recording)
+        self._count_states(
+            data, None if recording is None else _species_shares(data, caught, recording)
         )
-        for name in ("breeding_pairs", "p_breeding")
+
+    def _catchability(self, data: Data, overlap: Any, recording: Any) -> Any:
+        """On (fishery, species)."""
+        fisheries, (species, groups) = len(data.is_trawl), data.in_group.shape
+        if self.structure == "edwards":
+            log_q = _contrasts("beta_fishery", fisheries)[:, None] + _contrasts(
+                "beta_group", groups, fisheries
+            )
+        else:
+            others = np.delete(np.eye(fisheries), self.base_fishery, axis=0)
+            relative = 5 * _normal("beta_fishery", fisheries - 1) @ others
+            numpyro.deterministic("relative_catchability", jnp.exp(relative))
+            log_q = jnp.tile(relative[:, None], groups)
+        log_q += _intercept("beta_0")
+        numpyro.deterministic("catchability", jnp.exp(log_q))
+        log_q = own = log_q @ data.in_group.T
+        if self.structure == "ochi1":
+            own += _contrasts("beta_species", species)
+        if self.species_effect:
+            identified = 1 if recording is None else jnp.diagonal(recording)
+            own = _species_effect(own, data, data.in_fishery.T @ overlap * identified)
+            numpyro.deterministic("species_effect", jnp.exp(own - log_q))
+        return jnp.exp(own)
+
+    def _count_states(self, data: Data, shares: Any) -> None:
+        """Alive or dead, and net or warp."""
+        fisheries, groups = len(data.is_trawl), data.in_group.shape[1]
+        if self.structure == "edwards":
+            logit = _contrasts("gamma_fishery", fisheries)[:, None] + _contrasts(
+                "gamma_group", groups
+            )
+            logit += _intercept("gamma_0")
+        else:  # a uniform share alive for each fishery
+            logit = jnp.tile(
+                _sample("gamma_fishery", dist.Logistic(0, 1), fisheries)[:, None], groups
+            )
+        psi = numpyro.deterministic("psi", jax.nn.sigmoid(logit)) @ data.in_group.T
+        not_psi = jax.nn.sigmoid(-logit) @ data.in_group.T  # 1 - psi, without rounding to zero
+        p_net = _sample("p_net", dist.Uniform(0, 1), data.in_cryptic_group.shape[1])
+        p_net = jnp.tile(data.in_cryptic_group @ p_net, (fisheries, 1))
+        spared = jnp.where(data.is_trawl[:, None] & self.warps_always_kill, p_net, 1)
+        chances = {
+            "alive": psi * spared,
+            "dead": not_psi * spared + (1 - spared),
+            "net": p_net,
+            "warp": 1 - p_net,
+        }
+        for name, chance in chances.items():
+            chance = chance if shares is None else jnp.einsum("fs,fst->ft", chance, shares)
+            numpyro.factor(name, (getattr(data, name) * jnp.log(chance)).sum())
+
+
+def _birds(data: Data) -> Any:
+    if data.priors is None:
+        return data.birds
+    values = {
+        name: numpyro.deterministic(
+            name, prior.at(_normal(f"{name}_z", len(prior.link)), jnp, special)
+        )
+        for name, prior in data.priors.items()
+    }
+    return jnp.stack(birds(values), axis=-1)
+
+
+def _overlap_position(data: Data) -> Any:
+    """Uniform from -1 to 1, by way of a normal variable, whose tails suit the sampler."""
+    if data.half_width is None:
+        return None
+    z = _normal("overlap_z", len(data.is_trawl), len(data.in_group))
+    return numpyro.deterministic("overlap_position", 2 * special.ndtr(z) - 1)
+
+
+def _recording(data: Data) -> Any:
+    """The chance that a bird of each species is recorded as each taxon. Each row sums to one."""
+    if data.in_code is None:
+        return None
+    odds = jnp.exp(_sample("code_log_odds", dist.Logistic(0, 1), data.in_code.shape[1]))
+    weights = jnp.hstack([jnp.eye(len(data.in_code)), data.in_code * odds])
+    return numpyro.deterministic("recording", weights / weights.sum(axis=1, keepdims=True))
+
+
+def _species_shares(data: Data, caught: Any, recording: Any) -> Any:
+    """Each species' share of the birds recorded as a taxon: (fishery, species, taxon)."""
+    birds = (data.in_fishery.T @ caught + 1e-12)[:, :, None] * recording  # equal where no overlap
+    return birds / birds.sum(axis=1, keepdims=True)
+
+
+def _species_effect(log_q: Any, data: Data, exposure: Any) -> Any:
+    """``log q + log e``, where e is log-normal with mean one and log-sd σ.
+
+    A species' own captures pin its catchability down, while an unseen one follows σ. The variable
+    that is sampled is scaled by a normal approximation to that compromise, so it is near a unit
+    normal for both, whatever σ is. The change of variable is exact.
+    """
+    sigma = numpyro.sample("species_sd", dist.HalfNormal(1))
+    prior = dist.Normal(log_q - sigma**2 / 2, sigma)
+    count = data.in_fishery.T @ data.captures[:, : len(data.in_group)]
+    crude = jnp.log(jnp.where(count > 0, count / jnp.where(count > 0, exposure, 1), 1))
+    weight = count if data.cases is None else count / (1 + count / 20)
+    variance = 1 / (1 / sigma**2 + weight)
+    z = _normal("species_z", *count.shape)
+    value = variance * (prior.loc / sigma**2 + weight * crude) + jnp.sqrt(variance) * z
+    density = prior.log_prob(value) + jnp.log(variance) / 2 - dist.Normal().log_prob(z)
+    numpyro.factor("species_prior", density.sum())
+    return value
+
+
+def _count_captures(data: Data, mean: Any) -> None:
+    if data.cases is None:
+        numpyro.factor("captures", poisson_kernel(data.captures, mean).sum())
+        return
+    size = numpyro.deterministic(
+        "dispersion", jnp.exp(2 * _normal("dispersion_z", len(data.is_trawl)))
     )
-    density_overlap = adults(pairs, p_breeding) * (data.present - p_breeding * data.nesting)
-    q = data.in_fishery @ jnp.exp(log_q) @ data.in_group.T
-    numpyro.factor("captures", poisson_kernel(data.captures, q * density_overlap).sum())
-
-    p_net = numpyro.sample("p_net", dist.Uniform(0, 1).expand(data.net.shape).to_event(1))
-    numpyro.factor("net", (data.net * jnp.log(p_net) + data.warp * jnp.log1p(-p_net)).sum())
-
-    logit = _intercept("gamma_0") + _contrasts("gamma_fishery", fisheries)[:, None]
-    logit += _contrasts("gamma_group", groups)
-    psi = numpyro.deterministic("psi", jax.nn.sigmoid(logit)) @ data.in_group.T
-    not_psi = jax.nn.sigmoid(-logit) @ data.in_group.T  # 1 - psi, without rounding to zero
-    netted = jnp.where(data.is_trawl[:, None], data.in_cryptic_group @ p_net, 1)
-    p_alive, p_dead = psi * netted, not_psi * netted + (1 - netted)
-    numpyro.factor("alive", (data.alive * jnp.log(p_alive) + data.dead * jnp.log(p_dead)).sum())
+    fishery, count = data.cases  # the gamma functions cancel where the count is zero
+    gammas = special.gammaln(count + size[fishery]) - special.gammaln(size[fishery])
+    size = (data.in_fishery @ size)[:, None]
+    rest = data.captures * jnp.log(jnp.where(mean > 0, mean, 1) / size)
+    rest -= (data.captures + size) * jnp.log1p(mean / size)
+    numpyro.factor("captures", gammas.sum() + rest.sum())
 
 
 def poisson_kernel(count: Any, mean: Any) -> Any:
@@ -48,8 +165,14 @@ def poisson_kernel(count: Any, mean: Any) -> Any:
     return count * jnp.log(jnp.where(mean > 0, mean, 1)) - mean
 
 
+def _sample(name: str, distribution: Any, *shape: int) -> Any:
+    if 0 in shape:
+        return jnp.zeros(shape)
+    return numpyro.sample(name, distribution.expand(shape).to_event(len(shape)))
+
+
 def _normal(name: str, *shape: int) -> Any:
-    return numpyro.sample(name, dist.Normal(0, 1).expand(shape).to_event(len(shape)))
+    return _sample(name, dist.Normal(0, 1), *shape)
 
 
 def _intercept(name: str) -> Any:
@@ -58,6 +181,4 @@ def _intercept(name: str) -> Any:
 
 def _contrasts(name: str, levels: int, *outer: int) -> Any:
     """Unit normal effects conditioned to sum to zero. No level is special; a lone one is 0."""
-    if levels == 1:
-        return jnp.zeros((*outer, 1))
     return _normal(name, *outer, levels - 1) @ helmert(levels)

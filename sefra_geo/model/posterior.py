@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,16 +11,26 @@ import pandas as pd
 import xarray as xr
 
 from ..biology import Biology
-from ..biology.equations import Multipliers, longline_multipliers, trawl_multipliers
+from ..biology.equations import (
+    Multipliers,
+    birds,
+    longline_multipliers,
+    multipliers_of_2022,
+    trawl_multipliers,
+)
 from ..grid import Floats
+from .data import Data, density_overlap, to_arrays
+from .options import Model
+from .summary import poisson
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     draws: xr.Dataset  # on (chain, draw, ...)
     stats: xr.Dataset
-    observed: xr.Dataset  # from data.tally
+    observed: xr.Dataset  # from evidence.tally
     biology: Biology  # of the fitted species alone, in their order
+    model: Model
     seed: int
 
     @property
@@ -42,32 +53,44 @@ class Posterior:
             ..., self.draws.indexes[level].get_indexer(self.biology.species[level])
         ]
 
+    def optional(self, name: str) -> Floats | None:
+        """A variable that only some structures have."""
+        return self.flat(name) if name in self.draws else None
+
     @cached_property
     def catchability(self) -> Floats:
         """(draw, fishery, species)."""
-        return self.by_species("catchability")
+        effect = self.optional("species_effect")
+        return self.by_species("catchability") * (1 if effect is None else effect)
 
     @cached_property
     def multipliers(self) -> Multipliers:
         """Each on (draw, fishery, species)."""
-        psi, omega, each = self.by_species("psi"), self.flat("omega"), []
-        for f, method in enumerate(self.observed.method.values):
-            if method == "Trawl":
-                k = self.flat("k_net"), self.flat("k_warp")
-                each.append(trawl_multipliers(psi[:, f], omega, self.by_species("p_net"), *k))
-            else:
-                each.append(longline_multipliers(psi[:, f], omega, self.flat("k_longline")))
-        return Multipliers(*(np.stack(parts, axis=1) for parts in zip(*each, strict=True)))
+        psi = self.by_species("psi")
+        each = (self._multipliers(psi[:, f], m) for f, m in enumerate(self.observed.method.values))
+        interactions, deaths, alive = (np.stack(parts, axis=1) for parts in zip(*each, strict=True))
+        seen = self.flat("p_observed")[:, None]
+        return Multipliers(interactions / seen, deaths / seen, alive)
+
+    def _multipliers(self, psi: Floats, method: str) -> Multipliers:
+        omega, of_2023 = self.flat("omega"), self.biology._conventions.warps_always_kill
+        if method != "Trawl":
+            equation = longline_multipliers if of_2023 else multipliers_of_2022
+            return equation(psi, omega, self.flat("k_longline"))
+        p_net, k_net, k_warp = self.by_species("p_net"), self.flat("k_net"), self.flat("k_warp")
+        if of_2023:
+            return trawl_multipliers(psi, omega, p_net, k_net, k_warp)
+        return multipliers_of_2022(psi, omega, p_net * k_net + (1 - p_net) * k_warp)
 
     @cached_property
     def birds(self) -> Floats:
-        """(draw, species, 2): adults, and minus the breeders among them.
+        """(draw, species, 2): the population, and minus the breeders in it.
 
         Birds at sea are these times ``availability``, summed over the last axis. Keeping the two
         terms apart lets overlap be summed over months before it meets the draws.
         """
-        adults = self.flat("adults")
-        return np.stack([adults, -adults * self.flat("p_breeding")], axis=-1)
+        names = self.biology._conventions.population_parameters
+        return np.stack(birds({name: self.flat(name) for name in names}), axis=-1)
 
     @cached_property
     def availability(self) -> Floats:
@@ -78,3 +101,30 @@ class Posterior:
         """(draw, fishery, species), from overlap on (fishery, species, month)."""
         terms = np.einsum("fsm,smk->kfs", overlap, self.availability)
         return self.birds[:, None, :, 0] * terms[0] + self.birds[:, None, :, 1] * terms[1]
+
+    @cached_property
+    def data(self) -> Data:
+        return to_arrays(self.observed, self.biology)
+
+    def expected_counts(self, draws: slice = slice(None)) -> Floats:
+        """The mean of each observed count, on (draw, stratum, taxon)."""
+        population = (
+            self.birds.mean(axis=0) if self.model.population == "fixed" else self.birds[draws]
+        )
+        position, recording = self.optional("overlap_position"), self.optional("recording")
+        overlap = density_overlap(
+            self.data, population, None if position is None else position[draws]
+        )
+        caught = self.data.in_fishery @ self.catchability[draws] * overlap
+        return caught if recording is None else caught @ recording[draws]
+
+    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Blocks of draws, with the expected and the simulated counts on (draw, stratum, taxon)."""
+        step, size = max(1, 2**21 // self.data.captures.size), self.optional("dispersion")
+        for start in range(0, len(self.birds), step):
+            draws = slice(start, start + step)
+            mean = varied = self.expected_counts(draws)
+            if size is not None:
+                shape = size[draws][:, self.data.in_fishery.argmax(axis=1), None]
+                varied = rng.gamma(shape, mean / shape)
+            yield draws, mean, poisson(rng, varied)

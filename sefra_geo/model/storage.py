@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from .._version import __version__
 from ..biology import Biology
 from ..messages import InputError
+from .options import Model
 from .posterior import Posterior
 
 FORMAT = 1
@@ -26,9 +28,10 @@ def to_bytes(posterior: Posterior, settings: dict[str, Any]) -> bytes:
             for name, table in zip(_TABLES, tables, strict=True)
             for column in table
         },
-        attrs={"preset": biology.name},
+        attrs={"preset": biology.name, "codes": json.dumps(dict(biology.codes))},
     )
     attrs = {"sefra_format": FORMAT, "sefra_version": __version__, "seed": str(posterior.seed)}
+    attrs["model"] = json.dumps(vars(posterior.model))
     tree = xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=attrs | settings),
@@ -74,5 +77,8 @@ def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:
         )
         for table in _TABLES
     )
-    biology = Biology(species.set_index("species"), priors, monthly, constants.attrs["preset"])
-    return Posterior(draws, stats, observed, biology, int(attrs["seed"])), attrs
+    codes, model = json.loads(constants.attrs["codes"]), Model(**json.loads(attrs["model"]))
+    biology = Biology(
+        species.set_index("species"), priors, monthly, codes, constants.attrs["preset"]
+    )
+    return Posterior(draws, stats, observed, biology, model, int(attrs["seed"])), attrs

@@ -7,22 +7,31 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..biology import Biology
-from ..biology.taxa import identify
+from ..biology.taxa import higher_codes, identify
 from ..effort.records import fishery_name
 from ..messages import Problems, listing, suggest, warn
+from ..read.files import name_key
 
 
 def name_captures(
     captures: pd.DataFrame, fisheries: Sequence[str], species: Sequence[str], biology: Biology
 ) -> pd.DataFrame:
-    """Captures under the assessment's own names, without those of taxa that are not assessed."""
-    problems, names, codes = Problems(), {}, {}
+    """Captures under the assessment's own names, without those of taxa that are not assessed.
+
+    A code above species level is kept only if every species in it is assessed.
+    """
+    problems, names, codes, partial = Problems(), {}, {}, []
+    own = {name_key(code): ("higher", code) for code in biology.codes if code not in higher_codes()}
     for row in captures.drop_duplicates("fishery").itertuples():
         with problems.gather(f"{row.place}: "):
             names[row.fishery] = fishery_name(row.fishery, fisheries)
     for row in captures.drop_duplicates("species").itertuples():
-        if found := identify(row.species, biology):
-            codes[row.species] = found[1] if found[0] == "species" and found[1] in species else None
+        if found := identify(row.species, biology) or own.get(name_key(row.species)):
+            kind, code = own.get(name_key(row.species), found)
+            members = biology.codes.get(code, [None]) if kind == "higher" else [code]
+            codes[row.species] = code if kind != "other" and set(members) <= set(species) else None
+            if kind == "higher" and set(members) & set(species) and not codes[row.species]:
+                partial.append(row.species)
         else:
             known = [*biology.species.index, *biology.species["common_name"]]
             problems.append(
@@ -35,5 +44,18 @@ def name_captures(
     aside = captures[code.isna()].groupby("species")["captures"].sum().sort_values(ascending=False)
     if aside.sum():
         counts = listing(f"{name} {count:,.0f}" for name, count in aside.items() if count)
-        warn(f"{aside.sum():,.0f} captures of taxa that are not assessed were set aside: {counts}.")
+        mixed = (
+            f" Some of those recorded as {listing(partial)} may be of assessed "
+            "species, whose deaths "
+            "are then too low. To count a code, assess all its species, or narrow it with `codes`."
+        )
+        warn(
+            f"{aside.sum():,.0f} captures of taxa that are not assessed were set aside: {counts}."
+            + mixed * bool(partial)
+        )
     return captures.assign(fishery=captures["fishery"].map(names), species=code)[code.notna()]
+
+
+def count_by_species(captures: pd.DataFrame) -> str:
+    counts = captures.groupby(["species", "fishery"])["captures"].sum().sort_values(ascending=False)
+    return listing((f"{n:,.0f} {s} in {f}" for (s, f), n in counts.items()), 100)

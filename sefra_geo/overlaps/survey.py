@@ -12,6 +12,7 @@ from ..effort.footprint import Footprint
 from ..grid import Grid
 from ..messages import InputError, listing, note, warn
 from ..observer.core import Observations, containing
+from ..observer.naming import count_by_species
 from ..periods import MONTHS
 from ..read.records import NO_YEAR
 from .engine import ZoneOverlap, label_overlap, reduce_overlap
@@ -103,15 +104,10 @@ def _report_birdless(caught: pd.DataFrame, sites: ZoneOverlap) -> None:
     birds = np.bincount(sites.fleet, sites.values[np.arange(len(own)), own], len(caught))
     if (birds == 0).any():
         warn(
-            f"{caught['captures'][birds == 0].sum():,.0f} captures are in cells where the species' "
-            f"map has no birds: {count_by_species(caught[birds == 0])}. They count wherever their "
-            "fishery and period have some overlap. Check the maps, and the identifications."
+            "Some captures are in cells where the species' map has no birds: "
+            f"{count_by_species(caught[birds == 0])}. They count wherever their stratum has some "
+            "overlap. Check the maps, and the identifications."
         )
-
-
-def count_by_species(captures: pd.DataFrame) -> str:
-    counts = captures.groupby(["species", "fishery"])["captures"].sum().sort_values(ascending=False)
-    return listing((f"{n:,.0f} {s} in {f}" for (s, f), n in counts.items()), 100)
 
 
 def _report_unobserved_years(observed: Observations) -> None:

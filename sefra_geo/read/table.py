@@ -224,6 +224,12 @@ class Table:
         texts, which = self._distinct(column)
         return np.array([parse(text) for text in texts], dtype=dtype)[which]
 
+    def strip_prefix(self, column: str, prefix: str) -> NDArray[np.bool_]:
+        """Take a sign such as ``<`` off the cells that have it, and say which they were."""
+        cells = self._cells[column]
+        self._cells[column] = pc.utf8_ltrim(cells, prefix + " ")
+        return pc.starts_with(cells, prefix).to_numpy()
+
     def missing(self, column: str) -> NDArray[np.bool_]:
         absent = pa.array(numbers.MISSING)
         return pc.is_in(pc.utf8_lower(self._cells[column]), absent).to_numpy()

@@ -17,6 +17,7 @@ from ..cubes import layer_chunks, make_cube
 from ..effort.gridded import dense
 from ..grid import Floats, Grid
 from ..messages import InputError, choose, listing, warn
+from ..model.evidence import half_width
 from ..model.posterior import Posterior
 from ..model.summary import STATISTICS
 from ..periods import MONTHS
@@ -70,11 +71,15 @@ class Results:
     def _captures(self) -> Floats:
         """Expected, on (draw, fishery, species)."""
         overlap = self.overlap.reindex(species=self._posterior.species, fill_value=0)
-        return self._posterior.catchability * self._posterior.density_overlap(overlap.values)
+        birds = self._posterior.density_overlap(overlap.values)
+        if (spread := half_width(overlap)).any():
+            position = np.random.default_rng([self._posterior.seed, 5]).uniform(-1, 1, birds.shape)
+            birds = birds + position * self._posterior.density_overlap(spread)
+        return self._posterior.catchability * birds
 
     @cached_property
     def _pst(self) -> Floats:
-        return pst(self._posterior.flat("r_max"), self._posterior.flat("adults"), self._phi)
+        return pst(self._posterior.flat("r_max"), self._posterior.birds[..., 0], self._phi)
 
     @cached_property
     def _death_rate(self) -> Floats:
@@ -101,9 +106,12 @@ class Results:
         """Expected captures, interactions, deaths and cryptic share, by species and fishery."""
         return self._finished(deaths_table(self._posterior, self._captures))
 
-    def catchability(self) -> pd.DataFrame:
-        """Catchability, vulnerability, deaths per capture and share alive, by group and fishery."""
-        return self._finished(catchability_table(self._posterior))
+    def catchability(self, *, by: str = "group") -> pd.DataFrame:
+        """Catchability, vulnerability, deaths per capture and share alive, in each fishery.
+
+        ``by`` is ``group`` or ``species``. The two differ only with species effects.
+        """
+        return self._finished(catchability_table(self._posterior, choose(by, SPECIES_KEYS, "by")))
 
     def deaths_by(self, by: By) -> pd.DataFrame:
         """Expected deaths, and their ratio to the PST, summed over space."""

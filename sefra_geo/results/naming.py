@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -27,17 +27,22 @@ def method_name(method: str) -> str:
     return choose(spellings.get(name_key(method), method), METHODS, "the method")
 
 
-def fishing_methods(fisheries: Iterable[str], methods: Mapping[str, str] | None) -> dict[str, str]:
-    """Each fishery's method: as given, or from its name where that is a method's."""
-    if methods:
-        return {fishery: method_name(method) for fishery, method in methods.items()}
+def fishing_methods(
+    fisheries: Sequence[str],
+    methods: Mapping[str, str] | None,
+    proxies: Mapping[str, str] | None = None,
+) -> dict[str, str]:
+    """Each fishery's method: as given, or its name where that is a method's, or its proxy's."""
     try:
-        return {fishery: method_name(fishery) for fishery in fisheries}
+        named = methods or {fishery: method_name(fishery) for fishery in fisheries}
     except InputError:
         example = next((fishery for fishery in fisheries if fishery), "longline")
         raise InputError(
             f'each fishery needs a method: {listing(METHODS)}. Give methods={{"{example}": "SLL"}}.'
         ) from None
+    found = {fishery: method_name(method) for fishery, method in named.items()}
+    borrowing = {name: proxy for name, proxy in (proxies or {}).items() if name not in found}
+    return found | {name: found[proxy] for name, proxy in borrowing.items() if proxy in found}
 
 
 def with_codes(array: xr.DataArray, biology: Biology) -> xr.DataArray:
@@ -73,6 +78,14 @@ def with_fisheries(overlap: xr.DataArray, methods: Mapping[str, str]) -> xr.Data
         unit=("fishery", units)
     )
     return overlap.transpose("fishery", "species", "month").astype(float)
+
+
+def units_of(overlap: xr.DataArray, methods: Mapping[str, str]) -> dict[str, str]:
+    """The unit of each fishery that an overlap has, under the fishery's proper name."""
+    units = with_fisheries(overlap, methods).unit.to_series()
+    return units[
+        [fishery_name(str(name), list(methods)) for name in overlap.fishery.values]
+    ].to_dict()
 
 
 def check_units(observed: Mapping[str, str], total: Mapping[str, str], where: str = "") -> None:

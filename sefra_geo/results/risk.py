@@ -39,16 +39,20 @@ def risk_table(posterior: Posterior, captures: Floats, pst: Floats, n_years: int
         predicted["deaths"] / pst,
     )
     table = posterior.biology.species[["common_name", "group"]].reset_index()
-    for name in ("adults", "p_breeding", "r_max"):
-        table = table.assign(**columns(name, posterior.flat(name)))
+    for name in ("adults", "population", "p_breeding", "r_max"):
+        if name in posterior.draws:
+            table = table.assign(**columns(name, posterior.flat(name)))
     table = table.assign(**columns("pst", pst))
     for name, draws in predicted.items():
         # Poisson noise leaves a mean unchanged, so the mean is taken without it, and adds up
         # exactly with those of the maps and regions.
         table = table.assign(**columns(name, draws) | {f"{name}_mean": expected[name].mean(axis=0)})
+    deaths = (captures * posterior.multipliers.deaths).mean(axis=0)
+    borrowed = deaths[(posterior.observed.borrowed_from != "").values].sum(axis=0)
     return table.assign(
         p_exceeds_pst=(predicted["risk_ratio"] > 1).mean(axis=0),
         category=category(table["risk_ratio_median"], table["risk_ratio_upper"]),
+        borrowed_share=borrowed / np.where(borrowed > 0, deaths.sum(axis=0), 1),
     )
 
 
@@ -65,18 +69,19 @@ def deaths_table(posterior: Posterior, captures: Floats) -> pd.DataFrame:
     return _table(quantities, posterior.species, posterior)
 
 
-def catchability_table(posterior: Posterior) -> pd.DataFrame:
-    """By group. Where a group's species differ in a multiplier, their mean is given."""
-    groups = posterior.biology.species["group"]
+def catchability_table(posterior: Posterior, by: str) -> pd.DataFrame:
+    """By group or species. Where a group's species differ in a multiplier, their mean is given."""
+    groups = posterior.biology.species.reset_index()[by]
     mean = one_hot(groups) / one_hot(groups).sum(axis=0)
-    q, multipliers = posterior.flat("catchability"), posterior.multipliers
+    q = posterior.flat("catchability") if by == "group" else posterior.catchability
+    multipliers = posterior.multipliers
     quantities = {
         "catchability": q,
         "vulnerability": q * (multipliers.interactions @ mean),
         "mortality_multiplier": multipliers.deaths @ mean,
         "p_alive": multipliers.alive @ mean,
     }
-    table = _table(quantities, pd.Index(groups.unique(), name="group"), posterior)
+    table = _table(quantities, pd.Index(groups.unique(), name=by), posterior)
     table.insert(3, "unit", np.tile(posterior.observed.unit.values, groups.nunique()))
     return table
 
@@ -86,4 +91,4 @@ def _table(quantities: dict[str, Floats], taxa: pd.Index, posterior: Posterior) 
     table["method"] = np.tile(posterior.observed.method.values, len(taxa))
     for name, draws in quantities.items():
         table = table.assign(**columns(name, draws.transpose(0, 2, 1)))
-    return table
+    return table.assign(borrowed_from=np.tile(posterior.observed.borrowed_from.values, len(taxa)))

@@ -1,0 +1,54 @@
+"""The choices of structure within the one model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..messages import choose
+
+STRUCTURES = ("edwards", "ochi1", "ochi2")
+POPULATIONS = ("estimated", "fixed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The structure of a fit. docs/model-options.md defines each choice.
+
+    Parameters
+    ----------
+    structure : {"edwards", "ochi1", "ochi2"}, optional
+        ``edwards`` gives each species group a catchability in each fishery. Ochi's two scenarios
+        have no groups: ``ochi2`` is fishery × species within fishery, and ``ochi1`` adds a term for
+        each species. By default ``ochi2`` with the ``ochi2018`` preset, and otherwise ``edwards``.
+    species_effect : bool
+        Let each species' catchability differ from its group's. Ochi's structures always do.
+    overdispersion : bool
+        Negative binomial captures in strata of year and 5° cell.
+    population : {"estimated", "fixed"}, optional
+        Whether captures may move the population's size. Fixed by default in Ochi's structures.
+    base_fishery : str, optional
+        In Ochi's structures, the fishery that the others are relative to. By default New Zealand
+        if there is one of that name, and otherwise the first.
+    """
+
+    structure: str | None = None
+    species_effect: bool = False
+    overdispersion: bool = False
+    population: str | None = None
+    base_fishery: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, options in (("structure", STRUCTURES), ("population", POPULATIONS)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, choose(value, options, f"the {name}"))
+
+    def _for(self, preset: str) -> Model:
+        """With the defaults that a preset implies filled in."""
+        structure = self.structure or ("ochi2" if preset == "ochi2018" else "edwards")
+        ochi = structure != "edwards"
+        return replace(
+            self,
+            structure=structure,
+            species_effect=self.species_effect or ochi,
+            population=self.population or ("fixed" if ochi else "estimated"),
+        )
