@@ -22,8 +22,8 @@ PER_KM2 = "km-2"
 VALUES = ("per_cell", "per_km2")
 CHUNK_CELLS = 2**22
 _AXIS_NAMES = {
-    "lon": ("lon", "longitude", "long", "x"),
-    "lat": ("lat", "latitude", "y"),
+    "lon": ("lon", "longitude", "long", "x", "easting", "projection_x_coordinate", "degrees_east"),
+    "lat": ("lat", "latitude", "y", "northing", "projection_y_coordinate", "degrees_north"),
 }
 
 
@@ -70,7 +70,8 @@ def name_axes(cube: xr.DataArray) -> xr.DataArray:
             dim
             for dim in cube.dims
             if dim in cube.coords
-            and (str(dim).lower() in names or cube[dim].attrs.get("standard_name") == names[1])
+            and {str(dim).lower(), *map(cube[dim].attrs.get, ("standard_name", "units"))}
+            & set(names)
         ]
         if len(found) != 1:
             raise InputError(
@@ -83,20 +84,19 @@ def name_axes(cube: xr.DataArray) -> xr.DataArray:
     return cube.rename(renames).transpose(..., "lat", "lon")
 
 
-def standardise(cube: xr.DataArray) -> xr.DataArray:
+def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray:
     """Bring a raster in degrees to the package's conventions, lazily and without resampling.
 
     A raster that crosses the antimeridian is widened to the whole globe with missing values. If
     its cells do not divide 360° it cannot be, and it keeps longitudes that run on past 180.
+    ``values`` matters only where the first and last columns lie on one meridian, and differ.
     """
     cube = name_axes(cube)
     if cube.lat[0] < cube.lat[-1]:
         cube = cube.isel(lat=slice(None, None, -1))
-    cube = cube.assign_coords(lon=np.unwrap(cube.lon.values.astype(float), period=360))
-    if cube.lon[0] > cube.lon[-1]:
-        cube = cube.isel(lon=slice(None, None, -1))
+    cube = _eastward(cube)
     if cube.lon.size > 2 and abs(float(cube.lon[-1] - cube.lon[0]) - 360) < 1e-4:
-        cube = cube.isel(lon=slice(None, -1))  # a grid-registered raster repeats its seam
+        cube = _without_seam(lazy(cube), resolve_values(cube, values))
     grid = Grid.of(cube)
     west, south, east, north = grid.bounds
     shift = 360 * np.floor((grid.lon[0] + 180) / 360)
@@ -111,6 +111,43 @@ def standardise(cube: xr.DataArray) -> xr.DataArray:
         west = east - 360 - beyond * grid.dx
         east = west + 360
     return on_grid(cube, Grid(grid.resolution, (west, south, east, north)))
+
+
+def _eastward(cube: xr.DataArray) -> xr.DataArray:
+    """Longitudes that ascend without a jump, even if the two sides of a seam were stored apart."""
+    lon = np.unwrap(cube.lon.values.astype(float), period=360)
+    steps = np.diff(lon)
+    if (steps > 0).any() and (steps < 0).any():
+        order = np.argsort(lon % 360)
+        gaps = np.diff(lon[order] % 360, append=lon[order[0]] % 360 + 360)
+        order = np.roll(order, -1 - gaps.argmax())
+        cube, lon = cube.isel(lon=order), np.unwrap(lon[order], period=360)
+    cube = cube.assign_coords(lon=lon)
+    return cube.isel(lon=slice(None, None, -1)) if lon[0] > lon[-1] else cube
+
+
+def _without_seam(cube: xr.DataArray, values: str) -> xr.DataArray:
+    """Join the first and last columns of a grid-registered raster, which are one cell."""
+    data = cube.data if cube.dtype.kind == "f" else cube.data.astype(float)
+    first, last = (data[..., [i]].rechunk({cube.ndim - 2: -1}) for i in (0, -1))
+    seam = da.map_blocks(_join_seam, first, last, values, meta=data._meta)
+    joined = da.concatenate([seam, data[..., 1:-1]], axis=-1).rechunk({cube.ndim - 1: -1})
+    return cube.isel(lon=slice(None, -1)).copy(data=joined.rechunk({-2: data.chunks[-2]}))
+
+
+def _join_seam(first: np.ndarray, last: np.ndarray, values: str) -> np.ndarray:
+    """Columns that agree are copies. Amounts that differ are each for their own half cell."""
+    both = (np.fmin(first, last) + np.fmax(first, last)) / 2
+    if values == "per_km2":
+        return both
+    gap, size = (np.nansum(np.abs(v), axis=-2, keepdims=True) for v in (first - both, both))
+    halves = gap > 1e-3 * size
+    if halves.any():
+        warn(
+            "A raster's first and last columns lie on one meridian but differ, so their amounts "
+            "were added. If one only repeats the other, remove it."
+        )
+    return np.where(halves & ~np.isnan(first + last), 2 * both, both)
 
 
 def stated_values(cube: xr.DataArray) -> str | None:
@@ -163,7 +200,7 @@ def regrid(cube: xr.DataArray, grid: Grid, *, values: str | None = None) -> xr.D
     >>> round(float(regrid(hooks, Grid(1, (0, -60, 5, -55))).sum()), 6)
     1000.0
     """
-    cube = lazy(standardise(cube))
+    cube = lazy(standardise(cube, values=values))
     source = Grid.of(cube)
     if source == grid:
         return cube

@@ -36,7 +36,7 @@ def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray
         raise InputError("the density cube has no `species`. Add one with expand_dims().")
     if "species" not in cube.dims:
         cube = cube.expand_dims("species")
-    cube = lazy(standardise(cube))
+    cube = lazy(standardise(cube, values=values))
     if "normalised" not in cube.coords:
         maps = {
             str(s): monthly(cube.sel(species=s, drop=True), values, s) for s in cube.species.values
@@ -49,8 +49,25 @@ def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray
     return cube.transpose("species", "month", "lat", "lon")
 
 
-def monthly(cube: xr.DataArray, values: str | None, source: str) -> xr.DataArray:
-    """One species' layers as relative density on (month, lat, lon)."""
+def join_density(*cubes: xr.DataArray) -> xr.DataArray:
+    """Density cubes of different species as one, on a grid that loses no detail of any."""
+    maps, sources = {}, {}
+    for cube in map(as_density, cubes):
+        for i, species in enumerate(cube.species.values.tolist()):
+            source = str(cube.source.values[i]) if "source" in cube.coords else "the density cube"
+            if species in maps:
+                raise InputError(f"{sources[species]} and {source} both give {species}. Keep one.")
+            sources[species] = source
+            maps[species] = cube[i].assign_attrs(simulated="simulated" in cube.coords)
+    if not maps:
+        raise InputError("there is no density to join. Give one cube or more.")
+    return stack_species(maps, sources)
+
+
+def monthly(
+    cube: xr.DataArray, values: str | None, source: str, *, relative: bool = True
+) -> xr.DataArray:
+    """One species' layers as relative density, or else birds per km², on (month, lat, lon)."""
     dim = time_dim(cube)
     extra = [d for d in cube.dims[:-2] if d != dim and cube.sizes[d] > 1]
     if extra:
@@ -61,8 +78,9 @@ def monthly(cube: xr.DataArray, values: str | None, source: str) -> xr.DataArray
         raise InputError(f"{source}: {error}") from None
     data = cube.data.reshape(len(periods), *cube.shape[-2:])
     names = [f"{source}, band {label}" for label in cube[dim].values] if dim else [source]
-    relative = normalise(data, Grid.of(cube), kind_of_values(cube, values, source), names)
-    return fill_months(relative, periods, Grid.of(cube), source).assign_attrs(_labels(cube))
+    kind = kind_of_values(cube, values, source)
+    data = normalise(data, Grid.of(cube), kind, names, relative=relative)
+    return fill_months(data, periods, Grid.of(cube), source).assign_attrs(_labels(cube))
 
 
 def _labels(cube: xr.DataArray) -> dict[str, str]:
@@ -102,7 +120,9 @@ def _mean_of_occupied(layers: da.Array) -> da.Array:
     return layers.sum(axis=0) / da.maximum((layers.max(axis=(1, 2)) > 0).sum(), 1)
 
 
-def normalise(data: da.Array, grid: Grid, values: str, names: Sequence[str]) -> da.Array:
+def normalise(
+    data: da.Array, grid: Grid, values: str, names: Sequence[str], *, relative: bool = True
+) -> da.Array:
     """Layers of birds as ``y / (A · Σy)``, lazily. No-data is zero; an empty layer stays so."""
     rows, columns = area_factors(grid)
     if np.ptp(columns) > 1e-8:
@@ -117,6 +137,7 @@ def normalise(data: da.Array, grid: Grid, values: str, names: Sequence[str]) -> 
     birds = da.map_blocks(_count, data, area, labels, per_km2, chunks=chunks, meta=meta)
     if data.numblocks[1:] != (1, 1):
         birds = birds.sum(axis=(1, 2), keepdims=True)
+    birds = birds if relative else da.sign(birds)
     return da.map_blocks(_divide, data, area, birds, per_km2, chunks=data.chunks, meta=meta)
 
 

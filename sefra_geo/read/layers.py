@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..messages import InputError, listing
+from ..messages import InputError, listing, note, warn
 from ..periods import month_number, quarter_number
 from . import dates
 from .records import NO_YEAR
 
 TIME_DIMS = ("month", "quarter", "time", "date", "season", "band", "variable", "layer", "z")
+_COUNTED = re.compile(r"(?i)(?:band|layer|lyr|var|[bvxz])?[\s_.#=-]*(\d+)(?:\.0)?")
+_OTHER_PERIOD = re.compile(  # labels of parts of a year, or of birds, that are no month or quarter
+    r"(?i)(?<![a-z])(season|week|wk|day|doy|dekad|stage|phase|age|colony|summer|winter|spring"
+    r"|autumn|fall|djf|mam|jja|son)s?(?![a-z])"
+)
+_INITIALS = {"jfm": 1, "amj": 2, "jas": 3, "ond": 4}
 
 
 class Period(NamedTuple):
@@ -44,28 +50,50 @@ def layer_periods(cube: xr.DataArray, dim: str) -> list[Period]:
     """Each layer's period: from its date or label, or else from its place among 1, 4 or 12."""
     labels = cube[dim].values
     if labels.dtype.kind == "M" or hasattr(labels[0], "month"):
-        return _dated(cube[dim].dt.year.values.tolist(), cube[dim].dt.month.values.tolist())
+        return _dated(cube[dim].to_index().tolist())
     texts = [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
-    found = [dates.readings(text.removeprefix("X")) for text in texts]
-    if all(len(set(readings.values())) == 1 for readings in found):
-        moments = [next(iter(readings.values())) for readings in found]
-        return _dated([m.year for m in moments], [m.month for m in moments])
+    if periods := _with_years(texts):
+        return periods
 
     kind, count = dim.lower(), len(texts)
-    months, quarters = _labelled(texts, month_number), _labelled(texts, quarter_number)
+    months, quarters = _labelled(texts, month_number), _labelled(texts, _quarter)
+    numbered = all(re.search(r"(?<![qQ\d])\d+$", text) for text in texts)
+    odd = any(map(_OTHER_PERIOD.search, texts)) or (kind == "season" and numbered)
+    if odd and numbered:
+        months = quarters = None
     named = not any(re.fullmatch(r"[\d.]+", text) for text in texts)
     if quarters and kind != "month" and (kind == "quarter" or count == 4 or (named and not months)):
         return [Period.quarter(number) for number in quarters]
     if months and kind != "quarter" and (kind == "month" or count == 12 or named):
         return [Period.month(number) for number in months]
-    if count == 1:
+    if count == 1 and not odd:
         return [WHOLE_YEAR]
-    if count in (4, 12) and _only_counted(texts):
+    if count in (4, 12) and not odd and _only_counted(texts):
+        note(f"{count} layers without the names of periods were taken in calendar order.")
         return [(Period.quarter if count == 4 else Period.month)(n + 1) for n in range(count)]
     raise InputError(
         f"it has {count} layers along {dim!r} ({listing(texts, 6)}), and which months they stand "
         "for is not clear. Give 1, 4 or 12, in calendar order or named Jan to Dec or Q1 to Q4."
     )
+
+
+def _quarter(text: str) -> int | None:
+    return quarter_number(text) or _INITIALS.get(text.lower())
+
+
+def _with_years(texts: Sequence[str]) -> list[Period] | None:
+    """Labels such as ``2019``, ``2019Q3`` or ``hooks_2019_07``."""
+    stem = re.match(r"X(?=\d)|[^\W\d]+[\s_.=-]+(?=\d{4})", texts[0])
+    if stem and not month_number(stem[0].strip(" _.=-")):
+        texts = [text.removeprefix(stem[0]) for text in texts]
+    years = [re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text) for text in texts]
+    rests = [(y[0], y.string.replace(y[0], "", 1).strip(" _.-/")) for y in years if y]
+    if len(rests) == len(texts) and all(rest in ("", "0") for _, rest in rests):
+        return [Period(int(year), 1, 12) for year, _ in rests]
+    if len(rests) == len(texts) and all(re.fullmatch(r"[qQ][1-4]", rest) for _, rest in rests):
+        return [Period.quarter(int(rest[1]), int(year)) for year, rest in rests]
+    found = [set(dates.readings(text).values()) for text in texts]
+    return _dated([f.pop() for f in found]) if all(len(f) == 1 for f in found) else None
 
 
 def _labelled(texts: Sequence[str], parse: Callable[[str], int | None]) -> list[int] | None:
@@ -83,17 +111,23 @@ def _labelled(texts: Sequence[str], parse: Callable[[str], int | None]) -> list[
 
 def _only_counted(texts: Sequence[str]) -> bool:
     """Whether labels only count the layers, as ``Band 1`` or ``0`` do."""
-    numbers = [re.findall(r"\d+", text.removesuffix(".0")) for text in texts]
-    return all(numbers) and set(np.diff([int(found[-1]) for found in numbers])) == {1}
+    numbers = [int(found[1]) for text in texts if (found := _COUNTED.fullmatch(text))]
+    return numbers in (list(range(len(texts))), list(range(1, len(texts) + 1)))
 
 
-def _dated(years: list[int], months: list[int]) -> list[Period]:
+def _dated(moments: Sequence[Any]) -> list[Period]:
     """Dates a year apart stand for years, dates a quarter apart for quarters, others for months."""
+    years, months = [m.year for m in moments], [m.month for m in moments]
     gaps = np.diff(np.unique(np.array(years) * 12 + np.array(months)))
     pairs = list(zip(years, months, strict=True))
     if len(pairs) == 1 or (len(gaps) and not (gaps % 12).any()):
         return [Period(year, 1, 12) for year in years]
     if len(gaps) >= 3 and set(gaps) == {3}:
+        if (months[0] % 3, min(moments[0].day // 10, 2)) in ((0, 0), (1, 1)):
+            warn(
+                f"Layers three months apart from {str(moments[0])[:10]} were taken as calendar "
+                "quarters. If they are seasons such as December to February, give 12 months."
+            )
         return [Period.quarter((month + 2) // 3, year) for year, month in pairs]
     return [Period.month(month, year) for year, month in pairs]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,12 +20,15 @@ from rasterio.enums import Interleaving, MaskFlags
 from rasterio.windows import Window
 
 from .. import limits
-from ..cubes import CHUNK_CELLS, layer_chunks, lazy, name_axes, standardise
+from ..cubes import CHUNK_CELLS, layer_chunks, lazy, name_axes, resolve_values, standardise
 from ..messages import InputError, choose, listing, warn
+from .conventions import only_valid, with_dates
 from .files import PathLike, existing
+from .projected import from_projection
 
 _ENGINES = {b"CDF": "scipy", b"\x89HDF": "h5netcdf"}
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_GEOMETRY = re.compile(r"(?i)_(bnds|bounds)$|^(lon|lat|longitude|latitude)$")
 _ENDINGS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".asc", ".vrt", ".img", ".grd")
 
 
@@ -36,7 +40,11 @@ def is_raster(path: Path) -> bool:
 
 
 def read_raster(
-    path: PathLike, *, variable: str | None = None, crs: str | None = None
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    crs: str | None = None,
+    values: str | None = None,
 ) -> xr.DataArray:
     """Open a GeoTIFF (or anything else that GDAL reads), NetCDF file or Zarr store as a cube.
 
@@ -47,6 +55,9 @@ def read_raster(
         otherwise stacked along ``variable``.
     crs : str, optional
         The file's CRS, where it states none.
+    values : {"per_cell", "per_km2"}, optional
+        What a projected raster holds, so that its totals survive the move to degrees. By default
+        as the file's units say, and otherwise ``per_cell``.
 
     Returns
     -------
@@ -64,7 +75,7 @@ def read_raster(
         cube, stated = _open_dataset(path, engine, variable) if engine else _open_gdal(path)
         cells = cube.sizes["lat"] * cube.sizes["lon"]
         limits.refuse_past(cells, limits.GRID_CELLS, "a layer has {} cells", "Coarsen or crop it.")
-        return _to_degrees(lazy(cube), crs or stated, path)
+        return _to_degrees(lazy(cube), crs or stated, resolve_values(cube, values), path)
 
 
 @contextmanager
@@ -81,8 +92,12 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _to_degrees(cube: xr.DataArray, crs: Any, path: Path) -> xr.DataArray:
-    if crs is None:
+def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.DataArray:
+    try:
+        crs = crs and pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f'{crs!r} is no known CRS. Write it as crs = "EPSG:3031".') from None
+    if not crs or not (crs.is_geographic or crs.is_projected):
         if np.abs(cube.lon).max() > 360.5 or np.abs(cube.lat).max() > 90.5:
             raise InputError(
                 f"it states no CRS, and its coordinates (x up to {float(cube.lon.max()):g}, y up "
@@ -90,14 +105,19 @@ def _to_degrees(cube: xr.DataArray, crs: Any, path: Path) -> xr.DataArray:
                 'as in crs = "EPSG:3031".'
             )
         warn(f"{path} states no CRS, so its coordinates were taken as degrees (EPSG:4326).")
-    elif not pyproj.CRS(crs).is_geographic:
-        raise InputError("it is projected. Save it in EPSG:4326.")
+    elif crs.is_projected or crs.is_derived or crs.prime_meridian.longitude:
+        return from_projection(cube, crs, values, str(path))
+    elif np.abs(cube.lon).max() > 720:
+        raise InputError(
+            f"its CRS is in degrees, but its x reaches {float(np.abs(cube.lon).max()):g}. "
+            'State the right CRS, as in crs = "EPSG:3031".'
+        )
     if np.abs(cube.lat).max() > 90.001:
         raise InputError(
             f"its latitudes reach {float(np.abs(cube.lat).max()):g}. "
             "Check whether longitude and latitude are swapped."
         )
-    return standardise(cube)
+    return standardise(cube, values=values)
 
 
 @dataclass(frozen=True)
@@ -158,9 +178,8 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             fancy=False,
             meta=np.empty((0, 0, 0), dtype),
         )
-        described = all(file.descriptions) and len(set(file.descriptions)) == file.count
         coords = {
-            "band": list(file.descriptions) if described else np.arange(1, file.count + 1),
+            "band": _band_labels(file.descriptions),
             "lat": t.f + t.e * (np.arange(file.height) + 0.5),
             "lon": t.c + t.a * (np.arange(file.width) + 0.5),
         }
@@ -173,17 +192,28 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
         return cube, file.crs.to_wkt() if file.crs else None
 
 
+def _band_labels(descriptions: tuple[str | None, ...]) -> list[str] | list[int]:
+    """Descriptions, unless they tell no band from another. Blanks and repeats are numbered."""
+    if not any(descriptions) or len(set(descriptions)) == 1 < len(descriptions):
+        return list(range(1, len(descriptions) + 1))
+    return [
+        text if text and descriptions.count(text) == 1 else f"{text or ''} (band {band})".strip()
+        for band, text in enumerate(descriptions, 1)
+    ]
+
+
 def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.DataArray, Any]:
     import rioxarray  # noqa: F401  (reads the CF grid mapping)
 
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
-    dataset = xr.open_dataset(
-        path.resolve(), engine=engine, decode_coords="all", decode_timedelta=False, **options
-    )
+    options |= {"decode_coords": "all", "decode_times": False, "decode_timedelta": False}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multiple fill values")  # all of them are masked
+        dataset = with_dates(xr.open_dataset(path.resolve(), engine=engine, **options))
     names = [
         str(name)
         for name, values in dataset.data_vars.items()
-        if values.ndim >= 2 and not str(name).endswith(("_bnds", "_bounds"))
+        if values.ndim >= 2 and not _GEOMETRY.search(str(name))
     ]
     if variable is not None:
         names = [choose(variable, names, "the variable")]
@@ -196,6 +226,7 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
     cube.attrs |= {k: dataset.attrs[k] for k in ("simulated", "n_years") if k in dataset.attrs}
     crs = dataset[names[0]].rio.crs
     in_degrees = any(str(dim).lower().startswith("lat") for dim in dataset[names[0]].dims)
+    in_degrees |= str(cube.lat.attrs.get("units")).startswith("degree")
     crs = crs.to_wkt() if crs else "EPSG:4326" if in_degrees else None
     mapping = dataset[names[0]].encoding.get("grid_mapping", "spatial_ref")
     if mapping != "spatial_ref" and mapping in cube.coords:
@@ -210,5 +241,5 @@ def _chunked(layer: xr.DataArray) -> xr.DataArray:
     for dim, size in zip(layer.dims, layer_chunks(layer.shape), strict=True):
         step = stored.get(dim, 1)
         chunks[dim] = -(-size // step) * step
-    layer = layer.chunk(chunks)
-    return layer if layer.dtype.kind == "f" else layer.astype(float)
+    encoding, layer = layer.encoding, layer.chunk(chunks)
+    return only_valid(layer if layer.dtype.kind == "f" else layer.astype(float), encoding)
