@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-import pandas as pd
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ..cubes import VALUES
-from ..effort.files import each_file, read_file
+from ..effort.choosing import Fishery
+from ..effort.files import each_file, gather, read_file
 from ..effort.footprint import Footprint
+from ..effort.merging import RULES
 from ..effort.positions import anchor_name
-from ..effort.records import EffortFile, join_records
-from ..messages import Problems
+from ..effort.preparing import conversion
+from ..effort.records import EffortFile, Years
+from ..messages import InputError, Problems
 from ..read.dates import ORDERS
-from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone
+from ..read.settings import FilePath, Names, Section, keyword, one_or_more, path_alone
+from ..regions import Regions
 from ..results.naming import method_name
 from ..units import plain_unit
 from .regions import Selection, Sets
@@ -40,9 +43,36 @@ def _years(years: list[int]) -> tuple[int, int]:
     return years[0], years[-1]
 
 
-class FisherySettings(Section):
+def _set_or_path(value: str, info: ValidationInfo) -> str | Path:
+    if "." not in value:
+        return value
+    return Path(TypeAdapter(FilePath).validate_python(value, context=info.context))
+
+
+def _convert(factors: dict[str, str]) -> dict[str, str]:
+    for pair in factors.items():
+        conversion(*pair)
+    return factors
+
+
+YearRange = Annotated[list[int], one_or_more, AfterValidator(_years)]
+
+
+class Choice(Section):
+    """Which records a file gives, or a fishery takes."""
+
+    gear: Names | None = Field(default=None, min_length=1)
+    flag: Names | None = Field(default=None, min_length=1)
+    source: Names | None = Field(default=None, min_length=1)
+    years: YearRange | None = None
+    within: Selection | None = None
+
+
+class FisherySettings(Choice):
     method: Annotated[str, AfterValidator(lambda m: method_name(unicodedata.normalize("NFKC", m)))]
     proxy: str | None = None  # the fishery whose catchability it borrows
+    unit: Annotated[str, AfterValidator(_unit)] | None = None
+    rest: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,33 +83,65 @@ class Context:
     fisheries: Mapping[str, FisherySettings]
     regions: Sets
 
+    def pick(self, selection: Selection | str | None, place: str) -> Regions | None:
+        """The regions that a key names."""
+        if selection is None:
+            return None
+        chosen = Selection(regions=selection) if isinstance(selection, str) else selection
+        problems = Problems()
+        regions = problems.attempt(partial(chosen.pick, self.regions), f"{self.path}, {place}: ")
+        problems.check()
+        if regions is None:
+            raise InputError(
+                f"{self.path}, {place}: the regions {chosen.regions!r} could not be read. "
+                "Correct them first."
+            )
+        return regions
 
-class EffortSettings(Section):
+    def defined(self) -> dict[str, Fishery]:
+        """What each fishery takes."""
+        problems, found = Problems(), {}
+        for name, settings in self.fisheries.items():
+            keys = {field.name: getattr(settings, field.name) for field in fields(Fishery)}
+            with problems.gather():
+                keys["within"] = self.pick(settings.within, f"[fisheries.{name}] within")
+                found[name] = Fishery(**keys)
+        problems.check()
+        return found
+
+
+class TableSettings(Section):
+    """What can be said of any table."""
+
     path: FilePath
-    unit: Annotated[Any, AfterValidator(_unit)] = None
     fishery: str | None = None
-    resolution: float | None = Field(default=None, gt=0, le=90)
-    anchor: Annotated[str, AfterValidator(anchor_name)] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Annotated[str, keyword(*ORDERS)] | None = None
+
+
+class EffortSettings(Choice, TableSettings):
+    unit: Annotated[Any, AfterValidator(_unit)] = None
+    resolution: float | None = Field(default=None, gt=0, le=90)
+    anchor: Annotated[str, AfterValidator(anchor_name)] | None = None
     variable: str | None = None
     crs: str | None = None
     values: Annotated[str, keyword(*VALUES)] | None = None
+    each_row: str | None = None
+    areas: Annotated[str, AfterValidator(_set_or_path)] | None = None
+    convert: Annotated[dict[str, str], AfterValidator(_convert)] = Field(default_factory=dict)
+    raise_withheld: bool = False
+    catch: FilePath | None = None
+    catch_regions: str | None = None
 
-    def file(self) -> EffortFile:
-        return EffortFile(**dict(self))
-
-
-def read_entries(entries: Sequence[EffortSettings], context: Context) -> pd.DataFrame:
-    """The records of some entries, each in one of the assessment's fisheries."""
-    problems, parts = Problems(), []
-    for entry in entries:
-        for file in problems.attempt(partial(each_file, entry.file())) or []:
-            parts.append(problems.attempt(partial(read_file, file, list(context.fisheries))))
-    problems.check()
-    return join_records(parts)
+    def files(self, context: Context) -> list[EffortFile]:
+        regions: dict[str, Any] = {
+            key: context.pick(getattr(self, key), f"`{key}` of {Path(self.path).name}")
+            for key in ("within", "areas", "catch_regions")
+            if not isinstance(getattr(self, key), Path)
+        }
+        return each_file(EffortFile(**dict(self) | regions))
 
 
 class Exposure(Section):
@@ -89,7 +151,13 @@ class Exposure(Section):
         default=None, min_length=1
     )
     overlap: FilePath | None = None
+    years: YearRange | None = None
     within: Selection | None = None
+
+    def files(self, context: Context, problems: Problems) -> list[EffortFile]:
+        """The files of those entries that have no problem."""
+        found = (problems.attempt(partial(entry.files, context)) for entry in self.effort or [])
+        return [file for files in found for file in files or []]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -101,15 +169,22 @@ class Exposure(Section):
 
 
 class TotalSettings(Exposure):
-    years: Annotated[list[int], one_or_more, AfterValidator(_years)] | None = None
+    merge: Annotated[str, keyword(*RULES)] | None = None
 
     def read(self, context: Context) -> Footprint:
         """Mean annual effort."""
-        problems, place = Problems(), f"{context.path}, [total]: "
-        area = self.within and problems.attempt(partial(self.within.pick, context.regions), place)
-        records = problems.attempt(partial(read_entries, self.effort or [], context))
-        if records is not None:
-            with problems.gather(place):
-                total = Footprint.annual(records, self.years)  # type: ignore[arg-type]
+        problems, years = Problems(), cast("Years | None", self.years)
+        area = problems.attempt(partial(context.pick, self.within, "[total] within"))
+        fisheries = problems.attempt(context.defined)
+        files = self.files(context, problems)
+        if files and fisheries:
+            with problems.gather():
+                records = gather(files, fisheries, years=years, merge=self.merge)
+        else:
+            for file in files:
+                problems.attempt(partial(read_file, file, list(context.fisheries)))
+        problems.check()
+        with problems.gather(f"{context.path}, [total]: "):
+            total = Footprint.annual(records, years)
         problems.check()
         return total.scaled(area.union()._shares(total.boxes).toarray()[:, 0]) if area else total

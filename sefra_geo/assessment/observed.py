@@ -3,43 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Self, cast
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..biology import Biology
+from ..biology.taxa import CODE_LISTS
+from ..effort.records import Years
 from ..messages import Problems
-from ..observer.captures import read_captures
+from ..observer.captures import CaptureFile, linked_captures, read_captures
 from ..observer.core import Observations, pair_up
 from ..observer.naming import name_captures
-from ..read.settings import FilePath, one_or_more
-from .effort import Context, Exposure, read_entries
+from ..observer.sets import read_observed
+from ..observer.splitting import split
+from ..read.settings import keyword, one_or_more, path_alone
+from .effort import Context, Exposure, TableSettings
+
+
+class CaptureSettings(TableSettings):
+    codes: Annotated[str, keyword(*CODE_LISTS)] | None = None
+    each_row: Annotated[str, keyword("bird")] | None = None
 
 
 class ObservedSettings(Exposure):
-    captures: Annotated[list[FilePath], one_or_more, Field(min_length=1)]
+    captures: Annotated[
+        list[Annotated[CaptureSettings, path_alone]], one_or_more, Field(min_length=1)
+    ]
+
+    @model_validator(mode="after")
+    def _dated(self) -> Self:
+        if self.overlap and self.years:
+            raise ValueError("ready-made overlap has no years to choose from. Remove `years`")
+        return self
+
+    def _capture_files(self) -> list[CaptureFile]:
+        return [CaptureFile(**dict(entry)) for entry in self.captures]
 
     def read_captures(
         self, context: Context, species: Sequence[str], biology: Biology | None
     ) -> pd.DataFrame:
         """Captures of the assessed species; as they are, if the biology could not be read."""
-        captures = read_captures(self.captures)
-        if biology is None:
-            return captures
-        return name_captures(captures, list(context.fisheries), species, biology)
+        return _named(read_captures(self._capture_files()), context, species, biology)
 
     def read(
         self, context: Context, species: Sequence[str], biology: Biology | None
     ) -> Observations:
-        problems, place = Problems(), f"{context.path}, [observed] within: "
-        area = self.within and problems.attempt(partial(self.within.pick, context.regions), place)
-        effort = problems.attempt(partial(read_entries, self.effort or [], context))
-        captures = problems.attempt(partial(self.read_captures, context, species, biology))
+        problems, known = Problems(), list(context.fisheries)
+        area = problems.attempt(partial(context.pick, self.within, "[observed] within"))
+        fisheries = problems.attempt(context.defined)
+        files = self.files(context, problems)
+        effort = problems.attempt(partial(read_observed, files, known)) if files else None
+        captures = problems.attempt(partial(linked_captures, self._capture_files()))
+        if fisheries and not problems:
+            with problems.gather():
+                anchors = [file.anchor for file in files]
+                observed = split(pair_up(effort, captures, anchors, defined=True), fisheries)
+        if problems and captures is not None:  # their names can be checked all the same
+            captures = captures.assign(fishery=captures["fishery"].replace("", known[0]))
+            problems.attempt(partial(_named, captures, context, species, biology))
         problems.check()
-        observed = pair_up(effort, captures, [entry.anchor for entry in self.effort or []])
-        with problems.gather(place):
+        with problems.gather(f"{context.path}, [observed]: "):
+            observed = observed._tidy(cast("Years | None", self.years))
+        with problems.gather():
+            observed = replace(
+                observed, captures=_named(observed.captures, context, species, biology)
+            )
+        with problems.gather(f"{context.path}, [observed] within: "):
             observed = observed.within(area) if area else observed
         problems.check()
         return observed
+
+
+def _named(
+    captures: pd.DataFrame, context: Context, species: Sequence[str], biology: Biology | None
+) -> pd.DataFrame:
+    if biology is None:
+        return captures
+    return name_captures(captures, list(context.fisheries), species, biology)

@@ -5,10 +5,18 @@ from __future__ import annotations
 import functools
 import re
 
+from ..messages import choose, warn
 from ..read.files import name_key
 from .core import Biology, _shipped
 
 _UNIDENTIFIED = re.compile(r"\b(spp?\.?|nei|unidentified|unid\.?|unknown|species)(?=\W|$)", re.I)
+_NOT_BIRDS = re.compile(r"\b(turtle|dolphin|whale|seal|sea lion|shark)s?\b", re.I)
+# Lists of codes that give one of ours another meaning. "sefra" is that of the species presets.
+CODE_LISTS = {
+    "sefra": {"DIZ": "Great albatrosses"},
+    "fao": {"DIB": "DIB_complex", "DIZ": "Laysan albatross"},
+    "ccsbt": {"DIB": "DIB_complex"},
+}
 
 
 def taxon_key(name: str) -> str:
@@ -28,32 +36,77 @@ def higher_codes() -> dict[str, list[str]]:
 
 
 @functools.cache
-def _higher_names() -> dict[str, str]:
-    table = _shipped("capture_codes")
-    return {
-        key: row.code
-        for row in table.itertuples()
-        for key in (name_key(row.code), taxon_key(row.name), taxon_key(row.scientific_name))
-        if key
-    } | {"bird": "BLZ", "seabird": "BLZ", "petrel": "PRX"}
+def _known() -> tuple[dict[str, str], dict[str, str], frozenset[str]]:
+    """The codes of the shipped species by name, those of higher taxa, and other taxa's names."""
+    columns = {
+        "species": ["species", "common_name", "scientific_name"],
+        "capture_codes": ["code", "name", "scientific_name"],
+    }
+    names = [(n, row[0]) for t, c in columns.items() for row in _shipped(t)[c].values for n in row]
+    names += [(n, code) for code, text in _shipped("synonyms").values for n in text.split(";")]
+    species = {name_key(n): code for n, code in names if n and code not in higher_codes()}
+    higher = {
+        key: code
+        for name, code in names
+        if name and code in higher_codes()
+        for key in (name_key(name), taxon_key(name))
+    }
+    others = [name for name in _shipped("other_taxa").to_numpy().ravel() if name]
+    return species, higher, frozenset(key(n) for n in others for key in (name_key, taxon_key))
 
 
-@functools.cache
-def _other_names() -> frozenset[str]:
-    names = [*_shipped("other_taxa").to_numpy().ravel()]
-    names += [
-        *_shipped("species")[["species", "common_name", "scientific_name"]].to_numpy().ravel()
-    ]
-    return frozenset(key for name in names if name for key in (name_key(name), taxon_key(name)))
+def recode(name: str, codes: str) -> str:
+    """A name that ``identify`` takes to mean what a code means in one of ``CODE_LISTS``.
+
+    >>> recode("DIZ", "FAO"), recode("DIW", "FAO")
+    ('Laysan albatross', 'DIW')
+    """
+    return CODE_LISTS[choose(codes, CODE_LISTS, "the list of codes")].get(name.upper(), name)
+
+
+def listed(name: str, code: str) -> str:
+    """A name that ``identify`` accepts because its publisher's own list of species has it."""
+    return name if recognise(name) else f"{name} (listed as {code})"
+
+
+def recognise(name: str) -> tuple[str, str] | None:
+    """What a name means in the shipped lists alone, as for ``identify``."""
+    species, higher, others = _known()
+    exact, loose = name_key(name), taxon_key(name)
+    if exact in species:
+        return "species", species[exact]
+    if code := higher.get(exact) or higher.get(loose):
+        return "higher", code
+    if loose in species:
+        return "species", species[loose]
+    return ("other", name) if _NOT_BIRDS.search(name) or {exact, loose} & others else None
 
 
 def identify(name: str, biology: Biology) -> tuple[str, str] | None:
-    """``("species", code)``, ``("higher", code)`` or ``("other", name)``; None if unrecognised."""
+    """``("species", code)``, ``("higher", code)`` or ``("other", name)``; None if unrecognised.
+
+    Codes are those of the presets: pass a name through ``recode`` if it is from another list.
+    """
     if code := biology._code(name):
         return "species", code
-    if code := _higher_names().get(name_key(name)) or _higher_names().get(taxon_key(name)):
-        return "higher", code
-    turtle = re.search(r"\b(turtle|dolphin|whale|seal|sea lion|shark)s?\b", name, re.IGNORECASE)
-    if turtle or {name_key(name), taxon_key(name)} & _other_names():
-        return "other", name
+    if name_key(name) == "diz":
+        warn(
+            "The code DIZ was taken as an unidentified great albatross (Diomedea). In FAO's list "
+            "it is the Laysan albatross. Say which list the captures use, with "
+            '`codes = "fao"` or `codes = "sefra"`.'
+        )
+    if found := recognise(name):
+        if found[0] != "species":
+            return found
+        names = _shipped("species").set_index("species").loc[found[1]]
+        own = (found[1], names["scientific_name"], names["common_name"])
+        code = next(filter(None, map(biology._code, own)), None)
+        return ("species", code) if code else ("other", name)
+    if both := re.fullmatch(r"(.+?) \((listed as )?(.+)\)", name):
+        outer = identify(both[1], biology)
+        if both[2]:
+            return outer or ("other", both[1])
+        inner = identify(both[3], biology)  # as in "Grey petrel (Procellaria cinerea)"
+        if outer and inner and (outer == inner or outer[0] == inner[0] == "other"):
+            return outer
     return None

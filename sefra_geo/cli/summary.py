@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import operator
+from functools import reduce
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..assessment.inputs import Inputs
-from ..effort.footprint import Footprint
+from ..boxes import cell_shares
+from ..effort.footprint import FLEET, Footprint
 from ..grid import Grid
 from ..messages import listing
 from ..read.records import NO_YEAR
@@ -42,35 +47,41 @@ def show_inputs(inputs: Inputs) -> None:
     _show_effort(inputs)
 
 
-def _by_year(footprint: Footprint | None) -> pd.Series:
-    """Effort by fishery and year, undoing the division that makes an annual mean."""
-    if footprint is None:
-        return pd.Series(
-            index=pd.MultiIndex.from_tuples([], names=["fishery", "year"]), dtype=float
-        )
-    fleets = footprint.fleets.assign(effort=sum(month.sum(axis=1) for month in footprint.months))
-    fleets["effort"] *= (fleets["year"] != NO_YEAR) * (footprint.n_years - 1) + 1
-    return fleets.groupby(["fishery", "year"])["effort"].sum()
+def _by_fleet(footprint: Footprint | None, grid: Grid | None) -> pd.DataFrame:
+    """Each fleet's effort, and the part beyond a grid, undoing the division of an annual mean."""
+    if footprint is None or grid is None:
+        return pd.DataFrame(columns=[*FLEET, "effort", "outside"])
+    by_box = reduce(operator.add, footprint.months)
+    years = np.where(footprint.fleets["year"] == NO_YEAR, 1, footprint.n_years)
+    beyond = (1 - cell_shares(footprint.boxes, grid).sum(axis=1)).round(9).clip(0)
+    return footprint.fleets.assign(
+        effort=years * by_box.sum(axis=1), outside=years * (by_box @ beyond)
+    )
 
 
 def _show_effort(inputs: Inputs) -> None:
-    observed = _by_year(Footprint.total(inputs.observed.effort) if inputs.observed else None)
-    total = _by_year(inputs.places.footprint if inputs.places else None)
-    units = inputs.plan.units
-    rows = [
-        [
-            fishery,
-            units[fishery],
-            str(year or "any"),
-            "" if pd.isna(seen) else figure(seen),
-            "" if pd.isna(whole) else figure(whole),
-            f"{seen / whole:.2%}" if seen >= 0 and whole > 0 else "",
+    grid = Grid.of(inputs.places.density) if inputs.places else None
+    seen = inputs.observed and Footprint.total(inputs.observed.effort)
+    observed = _by_fleet(seen, grid or Grid(90))
+    total = _by_fleet(inputs.places and inputs.places.footprint, grid)
+    units, keys = inputs.evidence.unit.to_series(), ["fishery", "year"]
+    yearly = pd.concat(
+        [observed.groupby(keys)["effort"].sum(), total.groupby(keys)[["effort", "outside"]].sum()],
+        axis=1,
+    ).astype(float)
+    rows = []
+    for (fishery, year), watched, whole, outside in yearly.sort_index().itertuples():
+        amounts = ["" if pd.isna(effort) else figure(effort) for effort in (watched, whole)]
+        shares = [
+            f"{part / whole:.2%}" if part >= 0 and whole > 0 else "" for part in (watched, outside)
         ]
-        for (fishery, year), seen, whole in pd.concat([observed, total], axis=1)
-        .sort_index()
-        .itertuples()
-    ]
+        rows.append([fishery, units.get(fishery, ""), str(year or "any"), *amounts, *shares])
     if rows:
+        heads = ["Observed", "Total", "Observer coverage", "Total outside the maps"]
+        show_table("Effort", ["Fishery", "Unit", "Year", *heads], rows, 3)
+    if total["source"].nunique() > 1:
+        sums = total.groupby(["fishery", "source"])["effort"].sum()
+        rows = [[*names, figure(effort)] for names, effort in sums.items()]
         show_table(
-            "Effort", ["Fishery", "Unit", "Year", "Observed", "Total", "Observer coverage"], rows, 3
+            "Total effort of all years, once merged", ["Fishery", "Source", "Total"], rows, 2
         )

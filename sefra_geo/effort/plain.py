@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,25 @@ from ..boxes import EDGES, Boxes
 from ..messages import InputError, note
 from ..read.files import name_key
 from ..read.records import WHEN, WHERE, read_when
-from ..read.table import Table
+from ..read.sheets import Sheet
+from ..read.table import Columns, Table, choose_header
 from ..units import plain_unit
 from .positions import place
 from .records import EffortFile, fishery_name, make_records, no_unit, relabel, stated_unit
 
 _NAMED_UNITS = {
-    "hooks": ("hooks", "n hooks", "no hooks", "number of hooks", "hooks set"),
+    "hooks": (
+        "hooks",
+        "n hooks",
+        "no hooks",
+        "number of hooks",
+        "hooks set",
+        "hooks observed",
+        "observed hooks",
+    ),
     "thousand hooks": ("thousand hooks", "hooks thousands", "khooks"),
     "hundred hooks": ("hundred hooks", "hhooks"),
-    "tows": ("tows", "n tows", "number of tows"),
+    "tows": ("tows", "n tows", "number of tows", "tows observed", "observed tows"),
     "hours": ("hours", "fishing hours"),
     "sets": ("sets", "n sets", "number of sets"),
 }
@@ -30,38 +40,55 @@ COLUMNS = {
     "source": (),
     "flag": ("flag code", "flag state", "country"),
     "gear": ("gear code", "gear type"),
+    "area": ("subarea", "statistical area"),
     **WHEN,
     **WHERE,
     **dict.fromkeys(EDGES, ()),
-    "effort": tuple(name for names in _NAMED_UNITS.values() for name in names),
+    "effort": ("observed effort", *(name for names in _NAMED_UNITS.values() for name in names)),
     "unit": ("units", "effort unit", "effort units"),
 }
-REQUIRED = ("year|date", "lon|west", "lat|south", "effort")
 
 
-def plain_records(
-    table: Table, file: EffortFile, source: str, known: Sequence[str]
-) -> pd.DataFrame:
+def plain_table(sheets: Sequence[Sheet], file: EffortFile, extra: Columns | None = None) -> Table:
+    """The table of effort among some sheets, with any ``extra`` columns that it has."""
+    columns = {**COLUMNS, **(extra or {})}
+    if file.each_row:
+        del columns["effort"], columns["unit"]
+    required = ["year|date", "lon|west|area", *(["effort"] if "effort" in columns else [])]
+    try:
+        return Table(choose_header(sheets, columns, required, file._layout), file._layout)
+    except InputError as error:
+        if "no column for effort." not in str(error):
+            raise
+        raise InputError(f'{error} If each row is one tow, say `each_row = "tow"`.') from None
+
+
+def plain_records(table: Table, file: EffortFile, known: Sequence[str]) -> pd.DataFrame:
     """Records from a table. If any fisheries are ``known``, its own must be among them."""
     table.require_rows()
     fishery = table.text("fishery", default=None if "fishery" in table else "")
     for name in fishery.categories if known and "fishery" in table and not file.fishery else []:
         with table.problems.gather(f"{table.name}, row {table.rows[np.argmax(fishery == name)]}: "):
             fishery_name(name or known[0], known)
-    when, effort = read_when(table), table.number("effort", least=0)
-    if has_edges := all(edge in table for edge in EDGES):
-        boxes = _edges(table)
+    when, boxes = read_when(table), None
+    effort = np.ones(len(table)) if file.each_row else table.number("effort", least=0)
+    labels = {name: table.text(name, default="") for name in ("flag", "gear", "area")}
+    if all(edge in table for edge in EDGES):
+        boxes = _edges(table, np.asarray(labels["area"] != ""))
     elif "lon" in table and "lat" in table:
         lon, lat = table.degrees("lon", "lon"), table.degrees("lat", "lat")
+    elif "area" in table and not any(name in table for name in (*WHERE, *EDGES)):
+        table.refuse(labels["area"] == "", "area", "but every row needs one. Fill it in.")
+        boxes = Boxes(*np.full((4, len(table)), np.nan))
     else:
         raise InputError(f"{table.name}: give lon and lat, or all of west, south, east and north.")
     with table.problems.gather():
         unit = _units(table, file, fishery)
-    labels = {name: table.text(name, default="") for name in ("flag", "gear")}
-    labels["source"] = table.text("source", default=source)
+    stem = "" if isinstance(file.path, pd.DataFrame) else Path(file.path).stem
+    labels["source"] = table.text("source", default=stem)
     table.check()
     table.release()
-    if not has_edges:
+    if boxes is None:
         options = {"resolution": file.resolution, "anchor": file.anchor, "name": table.name}
         boxes = place(lon, lat, fishery, **options)  # type: ignore[arg-type]
     return make_records(
@@ -69,9 +96,16 @@ def plain_records(
     )
 
 
-def _edges(table: Table) -> Boxes:
-    west, east = (table.degrees(edge, "lon") for edge in ("west", "east"))
-    south, north = (table.degrees(edge, "lat") for edge in ("south", "north"))
+def _edges(table: Table, has_area: np.ndarray) -> Boxes:
+    """Each row's box. A row that names an area may leave all four edges blank."""
+    west, south, east, north = (
+        table.degrees(edge, axis, optional=True)
+        for edge, axis in zip(EDGES, ("lon", "lat") * 2, strict=True)
+    )
+    blanks = [table.missing(edge) for edge in EDGES]
+    unplaced = has_area & np.all(blanks, axis=0)
+    for edge, blank in zip(EDGES, blanks, strict=True):
+        table.refuse(blank & ~unplaced, edge, "but a cell needs all four edges. Fill it in.")
     table.refuse(north < south, "north", "which is south of the south edge. Swap them.")
     flat = ((north == south) != (east == west)) & np.isfinite(west + east + south + north)
     table.refuse(flat, "east", "so the cell is a line. Give a rectangle, or a point.")
@@ -80,6 +114,11 @@ def _edges(table: Table) -> Boxes:
 
 def _units(table: Table, file: EffortFile, fishery: pd.Categorical) -> pd.Categorical:
     """Each row's unit, from the user, the unit column or the heading. They must agree."""
+    if file.each_row:
+        unit = plain_unit(file.each_row)[0]
+        if unit not in ("tows", "sets", "hauls"):
+            raise InputError(f'{table.name}: each_row is {file.each_row!r}. Give "tow" or "set".')
+        return relabel(fishery, dict.fromkeys(fishery.categories, unit))
     stated = stated_unit(file, fishery, table.name)
     own = None
     if "unit" in table:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
 from ..boxes import EDGES, wrap
@@ -20,11 +21,15 @@ from ..messages import InputError, listing, suggest
 from ..read.files import PathLike, name_key
 from ..read.records import NO_YEAR
 from ..read.table import Layout
+from ..regions import Regions
 from ..units import plain_unit
 
 LABELS = ["fishery", "source", "flag", "gear", "area"]
 PERIOD = ["year", "first_month", "last_month"]
 COLUMNS = [*LABELS, *PERIOD, *EDGES, "effort", "unit"]
+PUBLISHERS = ("WCPFC", "IATTC", "CCSBT", "IOTC", "ICCAT", "CCAMLR", "GFW", "Tuna Atlas", "BDEP")
+Years = tuple[int, int]
+Names = str | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,23 @@ class EffortFile:
         The sheet or zip member; ``"."`` or ``","``; ``"dmy"``, ``"mdy"`` or ``"ymd"``.
     variable, crs, values
         For a raster: as for ``read_raster``, and ``"per_cell"`` (the default) or ``"per_km2"``.
+    each_row : str
+        ``"tow"`` or ``"set"``, for a table in which each row is one, with no column of effort.
+    gear, flag, source : str or list
+        Keep only these.
+    years : (first, last)
+        Keep only these years.
+    within : Regions
+        Keep only the share of each record that lies inside.
+    areas : path or Regions
+        The polygons of the areas that its records name in place of a position.
+    convert : dict
+        What one of a unit is worth in another, as in ``{"sets": "2500 hooks"}``.
+    raise_withheld : bool
+        Raise each year for the strata that the publisher withholds.
+    catch, catch_regions
+        Raise by a table of ``year, [region,] [flag,] nominal_catch, logbook_catch``; and the
+        ``Regions`` that it names.
     """
 
     path: PathLike | pd.DataFrame
@@ -61,7 +83,21 @@ class EffortFile:
     variable: str | None = field(default=None, kw_only=True)
     crs: str | None = field(default=None, kw_only=True)
     values: str | None = field(default=None, kw_only=True)
-    areas: Any = field(default=None, kw_only=True)
+    each_row: str | None = field(default=None, kw_only=True)
+    gear: Names | None = field(default=None, kw_only=True)
+    flag: Names | None = field(default=None, kw_only=True)
+    source: Names | None = field(default=None, kw_only=True)
+    years: Years | None = field(default=None, kw_only=True)
+    within: Regions | None = field(default=None, kw_only=True)
+    areas: PathLike | Regions | None = field(default=None, kw_only=True)
+    convert: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    raise_withheld: bool = field(default=False, kw_only=True)
+    catch: PathLike | pd.DataFrame | None = field(default=None, kw_only=True)
+    catch_regions: Regions | None = field(default=None, kw_only=True)
+
+    @property
+    def _name(self) -> str:
+        return "the table" if isinstance(self.path, pd.DataFrame) else str(self.path)
 
     @property
     def _layout(self) -> Layout:
@@ -115,7 +151,22 @@ def join_records(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
             return union_categoricals([relabel(part[name], {}) for part in parts])
         return np.concatenate([part[name].to_numpy() for part in parts])
 
-    return pd.DataFrame({name: joined(name) for name in COLUMNS}, copy=False)
+    return pd.DataFrame({name: joined(name) for name in parts[0]}, copy=False)
+
+
+def is_published(records: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which records are a publisher's, in its own file or in a table made from that."""
+    return records["source"].isin(PUBLISHERS).to_numpy()
+
+
+def amounts(records: pd.DataFrame, by: str | None = None) -> str:
+    """The effort of some records in words, for each unit and for each value of a column."""
+    totals = records.groupby(["unit", by or "unit"], observed=True)["effort"].sum()
+    return listing(
+        f"{total:,.{0 if total >= 100 or total % 1 == 0 else 2}f} {unit}"
+        + (f" of {label}" if by and label else "")
+        for (unit, label), total in totals.sort_values(ascending=False).items()
+    )
 
 
 def relabel(labels: Any, names: Mapping[str, str]) -> pd.Categorical:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from ..boxes import Boxes, wrap
-from ..effort.files import Files, each_file, read_records
+from ..effort.choosing import in_years, named_by_gear
+from ..effort.files import Files, each_file
 from ..effort.positions import anchor_name, anchored_boxes
-from ..effort.records import relabel
-from ..messages import InputError, listing, note
-from ..read.table import Source
+from ..effort.records import COLUMNS, Years, relabel
+from ..messages import InputError, Problems, listing, note
+from ..read.records import NO_YEAR
 from ..regions import Regions
-from .captures import read_captures
+from .captures import LINKS, CaptureFiles, linked_captures
+from .sets import join_sets, read_observed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +54,23 @@ class Observations:
             f"and {birds[caught].sum():,.0f} of {birds.sum():,.0f} captures were kept."
         )
         return Observations(self.effort[kept], self.captures[caught])
+
+    def _tidy(self, years: Years | None) -> Observations:
+        """Only some years, and without the columns that tied captures to effort."""
+        effort, captures = self.effort[COLUMNS], self.captures.drop(columns=LINKS)
+        kept, caught = in_years(effort, years), in_years(captures, years)
+        if not kept.any():
+            raise InputError(
+                f"no observed effort lies in the years given: it runs from {effort['year'].min()} "
+                f"to {effort['year'].max()}. Change `years`."
+            )
+        for table, others in ((captures, kept), (effort, caught)):
+            if (table["year"] == NO_YEAR).any() and not others.all():
+                raise InputError(
+                    "some observed effort or captures have no year, so the two cannot be kept or "
+                    "dropped together. Add the years, or remove `years`."
+                )
+        return Observations(effort[kept], captures[caught])
 
     def _captures_kept(self, kept: np.ndarray, area: Regions) -> np.ndarray:
         lon, lat = (self.captures[axis].to_numpy() for axis in ("lon", "lat"))
@@ -97,8 +117,9 @@ def containing(
 def read_observer(
     effort: Files,
     *,
-    captures: Source | Sequence[Source],
+    captures: CaptureFiles,
     unit: str | Mapping[str, str] | None = None,
+    years: Years | None = None,
     within: Regions | None = None,
 ) -> Observations:
     """Read observed effort and its captures.
@@ -106,29 +127,39 @@ def read_observer(
     Parameters
     ----------
     effort, unit
-        As for ``read_records``. All its years are summed.
+        As for ``read_records``, or the BDEP workbook. All its years are summed.
     captures
-        As for ``read_captures``.
+        As for ``read_captures``. One with a ``set_id`` takes that set's fishery, date and position.
+    years : (first, last), optional
+        Leave out the effort and the captures of other years.
     within : Regions, optional
         Leave out the records outside, each whole and with its captures.
     """
-    files = each_file(effort, unit)
-    observed = pair_up(
-        read_records(files), read_captures(captures), [file.anchor for file in files]
-    )
+    files, problems = each_file(effort, unit), Problems()
+    records = problems.attempt(partial(read_observed, files))
+    birds = problems.attempt(partial(linked_captures, captures))
+    problems.check()
+    records = named_by_gear(records, "The observed effort", unit=unit, any_gear=True)
+    observed = pair_up(records, birds, [file.anchor for file in files])._tidy(years)
     return observed.within(within) if within else observed
 
 
 def pair_up(
-    effort: pd.DataFrame, captures: pd.DataFrame, anchors: Sequence[str | None]
+    effort: pd.DataFrame,
+    captures: pd.DataFrame,
+    anchors: Sequence[str | None],
+    *,
+    defined: bool = False,
 ) -> Observations:
     """Observations whose two tables agree on the names of fisheries and on positions."""
-    names = {*effort["fishery"].unique(), *captures["fishery"].unique()} - {""}
-    if len(names) == 1:  # a table that names no fishery is about the only one there is
-        effort = effort.assign(fishery=relabel(effort["fishery"], {"": min(names)}))
-        captures = captures.assign(fishery=min(names))
     for anchor in {anchor_name(anchor) for anchor in anchors if anchor} - {"centre", "point"}:
         captures = _into_cells(captures, effort, anchor)
+    captures = join_sets(captures, effort)
+    fished, caught = set(effort["fishery"].unique()), set(captures["fishery"].unique())
+    # A table that names no fishery is about the only one there is, unless fisheries are defined.
+    if len(names := (fished | caught) - {""}) == 1 and not (defined and "" in fished):
+        effort = effort.assign(fishery=relabel(effort["fishery"], {"": min(names)}))
+        captures = captures.assign(fishery=min(names))
     return Observations(effort, captures)
 
 
