@@ -11,6 +11,7 @@ import typer
 
 from .._version import __version__
 from ..shipped import shipped
+from .effort import effort
 from .terminal import progress, reporting, say, show_risk
 
 app = typer.Typer(
@@ -136,3 +137,6 @@ def regions(
     with reporting():
         write_set(name, out)
     say(f"The regions are in {out}.")
+
+
+app.command()(effort)

@@ -1,0 +1,38 @@
+"""Cells given by quadrant and by the corner nearest 0°, 0°, as in the CWP grid code."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...boxes import Boxes
+from ...grid import Floats
+from ...messages import listing, warn
+from ...read.table import Table
+
+Size = tuple[int, int]  # degrees of latitude, then of longitude
+SIZES = {"5": (1, 1), "6": (5, 5), "7": (10, 10), "8": (20, 20), "9": (30, 30)}
+_CODE = re.compile(r"(\d)([1-4])([0-8]\d)(0\d\d|1[0-7]\d|180)(?:[.,]0*)?")
+
+
+def quadrant_cells(quadrant: Floats, lat: Floats, lon: Floats, tall: Floats, wide: Floats) -> Boxes:
+    """Quadrants are 1 NE, 2 SE, 3 SW and 4 NW. Cells reach away from the equator and Greenwich."""
+    known = np.where(np.isin(quadrant, (1, 2, 3, 4)), 0, np.nan)
+    west = np.where(quadrant >= 3, -lon - wide, lon) + known
+    south = np.where(np.isin(quadrant, (2, 3)), -lat - tall, lat) + known
+    return Boxes(west, south.clip(-90, 90), west + wide, (south + tall).clip(-90, 90))
+
+
+def coded_cells(table: Table, sizes: Mapping[str, Size]) -> Boxes:
+    """The cells of the column ``grid``. ``sizes`` are by first digit, or by a whole code."""
+    codes = table.text("grid", default="")
+    parts = np.full((len(codes.categories), 5), np.nan)
+    for row, code in zip(parts, codes.categories, strict=True):
+        found = _CODE.fullmatch(code)
+        if found and (size := sizes.get(code[:7]) or sizes.get(found[1])):
+            row[:] = (*map(int, found.groups()[1:]), *size)
+    if odd := [code for code in codes.categories[np.isnan(parts[:, 0])] if code]:
+        warn(f"{table.name}: these are not grid codes of a known size: {listing(odd)}.")
+    return quadrant_cells(*parts.T).take(codes.codes)
