@@ -14,6 +14,10 @@ class Conventions(NamedTuple):
     # In Edwards 2023 a warp kills every bird that it strikes. In 2022 birds survive net and warp
     # alike, and the share that dies applies to cryptic interactions too.
     warps_always_kill: bool = True
+    # Ochi's maps put the breeders round their colonies, so none is taken off for being on the nest.
+    all_at_sea: bool = False
+    # A label of captures that stands for any of the preset's species.
+    pooled: str = ""
 
     @property
     def population_parameters(self) -> tuple[str, ...]:
@@ -24,5 +28,7 @@ class Conventions(NamedTuple):
 PRESETS = {
     "edwards2023": Conventions(),
     "edwards2022": Conventions("group_2022", growth="dillingham", warps_always_kill=False),
-    "ochi2018": Conventions(whole_population=True),
+    "ochi2018": Conventions(
+        "group_2022", whole_population=True, all_at_sea=True, pooled="unidentified"
+    ),
 }

@@ -15,6 +15,7 @@ from ..messages import InputError, Problems, choose, listing, note, suggest, war
 from ..periods import MONTHS
 from ..read.files import name_key
 from ..read.table import Source
+from . import dillingham
 from .conventions import PRESETS, Conventions
 from .priors import Prior
 from .tables import SPECIES_COLUMNS, read_codes, read_monthly, read_priors, read_species
@@ -63,17 +64,22 @@ class Biology:
     ) -> Biology:
         """A paper's biology, with your own tables overriding or extending it row by row.
 
+        ``name`` is ``"edwards2023"``, ``"edwards2022"`` or ``"ochi2018"``. ``codes`` has the
+        columns ``code, members``, for captures that were not identified to species.
+
         >>> Biology.preset("edwards2023").species.loc["DIW", "group"]
         'Wandering albatross'
         """
         name = choose(name, PRESETS, "the preset")
+        conventions, own, months = PRESETS[name], _shipped(name), _shipped("monthly")
+        taxa = _shipped("species").rename(columns={conventions.group_column: "group"})
+        taxa = taxa[taxa["species"].isin(own["species"])].set_index("species")
+        higher = {row.code: row.members.split() for row in _shipped("capture_codes").itertuples()}
         base = cls(
-            _shipped("species")
-            .rename(columns={PRESETS[name].group_column: "group"})
-            .set_index("species")[SPECIES_COLUMNS],
-            pd.concat([_shipped("cryptic"), _shipped(name)], ignore_index=True),
-            _shipped("monthly"),
-            {row.code: row.members.split() for row in _shipped("capture_codes").itertuples()},
+            taxa[SPECIES_COLUMNS],
+            pd.concat([_shipped("cryptic"), own], ignore_index=True),
+            months.assign(p_nest=0.0) if conventions.all_at_sea else months,
+            higher | ({conventions.pooled: list(taxa.index)} if conventions.pooled else {}),
             name,
         )
         return base._overridden(species, priors, monthly, codes)
@@ -197,8 +203,11 @@ class Biology:
         problems.check()
         return codes
 
-    def _for(self, codes: Sequence[str], *, trawl: bool) -> Biology:
-        """Only these species, with a prior of its own and twelve months for each."""
+    def _for(self, codes: Sequence[str], *, trawl: bool, at_sea: bool = True) -> Biology:
+        """Only these species, with a prior of its own and twelve months for each.
+
+        ``at_sea`` is whether the months will be used, and so whether gaps in them are worth a word.
+        """
         conventions = self._conventions
         age = "age_optimal" if conventions.growth == "dillingham" else "age_current"
         wanted = [*conventions.population_parameters, age, "survival_optimal", "omega"]
@@ -222,17 +231,24 @@ class Biology:
         for code in given.index[~given.isin([0, 12]).all(axis=1)]:
             problems.append(f"the monthly table lacks some months of {code}. Give all twelve.")
         problems.check()
-        if absent := list(given.index[given.sum(axis=1) == 0]):
+        if at_sea and (absent := list(given.index[given.sum(axis=1) == 0])):
             warn(
                 f"There is no monthly table for {listing(absent)}: all adults count "
                 "as at sea all year."
             )
-        elif (given == 0).any(axis=None):
+        elif at_sea and (given == 0).any(axis=None):
             note("Where the monthly table has no p_nest it is 0, and where no p_southern, 1.")
         monthly = monthly.fillna({"p_nest": 0.0, "p_southern": 1.0}).reset_index()
         priors = pd.DataFrame(rows, columns=_PRIOR_COLUMNS).astype({"a": float, "b": float})
         whole = {code: of for code, of in self.codes.items() if set(of) <= set(codes)}
-        return replace(self, species=species, priors=priors, monthly=monthly, codes=whole)
+        result = replace(self, species=species, priors=priors, monthly=monthly, codes=whole)
+        if conventions.growth == "dillingham":  # so that priors that cannot agree cost no fit
+            result._dillingham(np.random.default_rng(0), 1)
+        return result
+
+    def _dillingham(self, rng: np.random.Generator, draws: int) -> dict[str, Floats]:
+        priors = {name: self._prior(name) for name in dillingham.PARAMETERS}
+        return dillingham.draw(priors, list(self.species.index), rng, draws)
 
     def _has(self, parameter: str) -> bool:
         return (self.priors["parameter"] == parameter).sum() == len(self.species)

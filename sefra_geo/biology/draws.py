@@ -27,7 +27,14 @@ def draw_population(biology: Biology, rng: np.random.Generator, draws: int) -> d
 def draw_growth(
     biology: Biology, rng: np.random.Generator, draws: int, known: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """``r_max`` and what it is worked out from, on (draw, species), using any ``known``."""
+    """``r_max`` and what it is worked out from, on (draw, species), using any ``known``.
+
+    Dillingham's method also sifts ``p_breeding``. Where that is known, from a fit, it is left
+    alone, and the growth rate still comes from the priors.
+    """
+    if biology._conventions.growth == "dillingham":
+        kept = biology._dillingham(rng, draws)
+        return {name: kept[name] for name in kept if name != "p_breeding" or name not in known}
     age, survival = (
         known[name] if name in known else _draw(biology, name, rng, draws)
         for name in ("age_current", "survival_optimal")
