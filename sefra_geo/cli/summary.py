@@ -39,7 +39,7 @@ def show_inputs(inputs: Inputs) -> None:
     counts = xr.Dataset({"captures": ("fishery", fitted[evidence.fishery.values].to_numpy())})
     counts = counts.merge(evidence[["alive", "dead", "net", "warp"]].sum("taxon"))
     rows = [
-        [str(fishery), str(one.method.item()), *(figure(one[name].item()) for name in one)]
+        [str(fishery), str(one.method.item()), *(f"{one[name].item():,.0f}" for name in one)]
         for fishery in counts.fishery.values
         for one in [counts.sel(fishery=fishery)]
     ]
@@ -61,10 +61,10 @@ def _by_fleet(footprint: Footprint | None, grid: Grid | None) -> pd.DataFrame:
 
 def _show_effort(inputs: Inputs) -> None:
     grid = Grid.of(inputs.places.density) if inputs.places else None
-    seen = inputs.observed and Footprint.total(inputs.observed.effort)
+    seen = Footprint.total(inputs.observed.effort) if inputs.observed else None
     observed = _by_fleet(seen, grid or Grid(90))
-    total = _by_fleet(inputs.places and inputs.places.footprint, grid)
-    units, keys = inputs.evidence.unit.to_series(), ["fishery", "year"]
+    total = _by_fleet(inputs.places.footprint if inputs.places else None, grid)
+    units, keys = inputs.plan.units, ["fishery", "year"]
     yearly = pd.concat(
         [observed.groupby(keys)["effort"].sum(), total.groupby(keys)[["effort", "outside"]].sum()],
         axis=1,
@@ -83,5 +83,5 @@ def _show_effort(inputs: Inputs) -> None:
         sums = total.groupby(["fishery", "source"])["effort"].sum()
         rows = [[*names, figure(effort)] for names, effort in sums.items()]
         show_table(
-            "Total effort of all years, once merged", ["Fishery", "Source", "Total"], rows, 2
+            "Total effort by source", ["Fishery", "Source", "Total"], rows, 2
         )

@@ -44,7 +44,7 @@ COLUMNS = {
     **WHEN,
     **WHERE,
     **dict.fromkeys(EDGES, ()),
-    "effort": ("observed effort", *(name for names in _NAMED_UNITS.values() for name in names)),
+    "effort": tuple(name for names in _NAMED_UNITS.values() for name in names),
     "unit": ("units", "effort unit", "effort units"),
 }
 

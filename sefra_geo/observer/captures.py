@@ -129,31 +129,24 @@ def _by_row(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame:
     """A table with a column of species: a row for each count, or for each bird."""
     columns = {k: names for k, names in COLUMNS.items() if k != "captures" or not file.each_row}
     signs = "captures|alive|dead|status|caught_in|set_id|date"  # of counts, or of single birds
+    required = ["species"] if file.each_row else ["species", signs]
     try:
-        header = choose_header(
-            sheets, columns, ["species", *[signs][bool(file.each_row) :]], file._layout
-        )
+        header = choose_header(sheets, columns, required, file._layout)
     except InputError as error:
         text = str(error).replace(signs.replace("|", " or "), "captures")
         hint = ' If each row is one bird, say `each_row = "bird"`.' * ("for captures." in text)
         raise InputError(text + hint) from None
     table = Table(header, file._layout)
-    empty = table.missing("species")  # a set or a cell in which nothing was caught
-    if "captures" in table:
-        empty &= table.missing("captures") | table.convert("captures", _is_zero, bool)
+    empty = table.missing("species") & (not file.each_row)  # fishing that caught nothing
+    for name in (*COUNTS, "status", "caught_in"):
+        if name in table:
+            empty &= table.missing(name) | table.convert(name, _is_zero, bool)
+    if "captures" in table or "effort" in find_header(header.sheet, plain.COLUMNS, Layout()).found:
+        table.keep(~empty)
     else:
-        empty &= (
-            bool(find_header(header.sheet, {"effort": plain.COLUMNS["effort"]}, Layout()).found)
-            or "set_id" in table
-        )
-        for name in COUNTS[1:]:
-            if name in table:
-                empty &= table.missing(name) | table.convert(name, _is_zero, bool)
-        if "status" in table:
-            empty &= table.missing("status")
-        if not file.each_row and not ("alive" in table and "dead" in table):
-            _warn_of_counts(header)
-    table.keep(~empty)
+        table.set_aside(empty, "as fishing with no capture, since they name no species")
+    if not (file.each_row or "captures" in table or ("alive" in table and "dead" in table)):
+        _warn_of_counts(header)
     captures = table.number("captures", least=0, whole=True) if "captures" in table else None
     rows = {"species": np.asarray(table.text("species")), **states.read_counts(table, captures)}
     rows |= _circumstances(table)
@@ -168,7 +161,7 @@ def _is_zero(text: str) -> bool:
 def _warn_of_counts(header: Header) -> None:
     """Warn of a column that looks like a number of birds, in a table read as one bird a row."""
     rows = header.sheet.head()[header.separator][header.row + 1 :]
-    used = {at for positions in header.found.values() for at in positions}
+    used = _used(header) | _used(find_header(header.sheet, plain.COLUMNS, Layout()))
     for at, name in enumerate(header.names):
         cells = [row[at].strip() for row in rows if at < len(row) and row[at].strip()]
         numbered = cells == [str(n + 1) for n in range(len(cells))]
@@ -183,14 +176,15 @@ def _warn_of_counts(header: Header) -> None:
 def _by_column(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame | None:
     """A table with a column of counts for each species, if that is what the file holds."""
     headers = [find_header(sheet, COLUMNS, file._layout) for sheet in sheets]
-    taxa = {name: () for header in headers for name in header.names if _is_taxon(name, header)}
+    others = (name for h in headers for at, name in enumerate(h.names) if at not in _used(h))
+    taxa = {name: () for name in others if recognise(name)}
     if not taxa or file.columns.get("species") or any("species" in h.found for h in headers):
         return None
-    columns = {name: others for name, others in COLUMNS.items() if name not in states.COLUMNS}
+    columns = {key: names for key, names in COLUMNS.items() if key not in states.COLUMNS}
     header = choose_header(sheets, columns | taxa, list(taxa), file._layout)
     table = Table(header, file._layout)
     known = find_header(header.sheet, {**plain.COLUMNS, **columns, **taxa}, file._layout)
-    used = {at for positions in known.found.values() for at in positions}
+    used = _used(known)
     note(f"{table.name}: the columns {listing(taxa, 40)} were read as captures of those taxa.")
     if unused := [name for at, name in enumerate(header.names) if name and at not in used]:
         warn(
@@ -207,9 +201,8 @@ def _by_column(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame | Non
     return rows[rows["captures"] > 0] if rows["captures"].any() else rows[:1]
 
 
-def _is_taxon(name: str, header: Header) -> bool:
-    used = [header.names[at] for key, found in header.found.items() for at in found]
-    return bool(name) and name not in used and recognise(name) is not None
+def _used(header: Header) -> set[int]:
+    return {at for positions in header.found.values() for at in positions}
 
 
 def _circumstances(table: Table) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,19 @@ from ..effort.choosing import CHOICES
 from ..effort.files import is_gridded, with_fisheries
 from ..effort.gridded import raster_records
 from ..effort.merging import warn_of_repeats
-from ..effort.plain import COLUMNS, plain_records, plain_table
+from ..effort.plain import plain_records, plain_table
 from ..effort.preparing import placed, prepare, warn_of_absurd
-from ..effort.records import PERIOD, EffortFile, join_records
-from ..messages import InputError, Problems, listing, note
+from ..effort.records import LABELS, PERIOD, EffortFile, join_records
+from ..messages import InputError, Problems, listing, note, warn
 from ..read.files import name_key
-from ..read.table import Table, pick_sheets
+from ..read.sheets import Sheet
+from ..read.table import Layout, find_header, pick_sheets
 from .bdep import bdep_effort
 from .captures import IDS, SPECIES
 
+_OBSERVED = {
+    "observed effort": ("hooks observed", "observed hooks", "tows observed", "observed tows")
+}
 # These would change the effort and leave its captures as they were.
 _ONE_SIDED = (*CHOICES, "years", "within", "raise_withheld", "catch")
 
@@ -45,16 +49,11 @@ def _read(file: EffortFile, known: Sequence[str]) -> pd.DataFrame:
             "Remove it. `years` and `within` beside `captures` choose both, as do the keys of a "
             "fishery."
         )
-    ids: dict[str, Any] = dict.fromkeys(IDS, "")
     if is_gridded(file):
         records = raster_records(file)
     elif (records := bdep_effort(sheets := pick_sheets(file.path, file._layout))) is None:
-        table = plain_table(sheets, file, {**IDS, **SPECIES})
-        if "species" in table:
-            _count_once(table)
-        ids = {name: np.asarray(table.text(name, default="")) for name in IDS}
-        records = plain_records(table, file, known)
-    records = with_fisheries(records, file, known).assign(**ids)
+        records = _from_table(sheets, file, known)
+    records = with_fisheries(records, file, known)
     problems = Problems()
     with problems.gather(f"{file._name}: "):
         records = placed(prepare(records, file, None))
@@ -63,24 +62,42 @@ def _read(file: EffortFile, known: Sequence[str]) -> pd.DataFrame:
     return records.assign(**{name: records.get(name, "") for name in IDS})
 
 
-def _count_once(table: Table) -> None:
-    """Keep one row for effort that a table repeats for each species, or bird, that it caught."""
-    names = [name for name in (*COLUMNS, *IDS) if name in table]
-    rows = pd.DataFrame({name: table.text(name, default="") for name in (*names, "species")})
-    numbered = np.asarray(table.text("set_id", default="") != "")
+def _from_table(sheets: Sequence[Sheet], file: EffortFile, known: Sequence[str]) -> pd.DataFrame:
+    """A plain table's records. Where it gives both the effort and the part observed, the latter."""
+    for header in (find_header(sheet, _OBSERVED, Layout()) for sheet in sheets):
+        if header.found and "effort" not in file.columns and not file.each_row:
+            heading = header.names[header.found["observed effort"][0]]
+            file = replace(file, columns={**file.columns, "effort": heading})
+    table = plain_table(sheets, file, {**IDS, **SPECIES})
+    ids = {name: np.asarray(table.text(name, default="")) for name in IDS}
+    if "species" not in table:
+        return plain_records(table, file, known).assign(**ids)
     caught = ~table.missing("species")
-    again = rows[caught].duplicated(names).reindex(rows.index, fill_value=False).to_numpy()
-    table.refuse(
-        rows.duplicated() & caught & ~numbered,
-        "species",
-        "as in an earlier row with the same effort, which may or may not be the same fishing. "
-        "Add a `set_id` column.",
-    )
-    if again.any():
-        note(
-            f"{table.name}: {again.sum():,} rows repeat effort for another capture. It counts once."
+    species = np.asarray(table.text("species", default=""))
+    day = table.dates("date") if "date" in table else 0
+    records = plain_records(table, file, known).assign(**ids)
+    rows = records.assign(day=day, species=species).set_axis(table.rows)
+    return records[~records.index.isin(np.flatnonzero(caught)[_repeats(rows[caught], table.name)])]
+
+
+def _repeats(rows: pd.DataFrame, name: str) -> np.ndarray:
+    """Which rows only repeat effort for another species, or bird, that it caught."""
+    rows = rows.assign(**{label: rows[label].map(name_key) for label in (*LABELS, *IDS)})
+    if (unsure := rows.duplicated() & (rows["set_id"] == "")).any():
+        raise InputError(
+            f"{name}, row {unsure.idxmax()}: its species and effort are those of an earlier row, "
+            "which may or may not be the same fishing. Add a `set_id` column."
         )
-        table.keep(~again)
+    fishing = rows.drop(columns="species")
+    again = fishing.duplicated().to_numpy()
+    if again.any():
+        note(f"{name}: {again.sum():,} rows repeat effort for another capture. It counts once.")
+    if (differ := fishing[~again].drop(columns="effort").duplicated()).any():
+        warn(
+            f"{name}, row {differ.idxmax()}: an earlier row has the same time and place but other "
+            "effort, so the two were added. If they are the same fishing, correct one of them."
+        )
+    return again
 
 
 def join_sets(captures: pd.DataFrame, effort: pd.DataFrame) -> pd.DataFrame:
