@@ -336,3 +336,12 @@ def test_any_cell_has_one_place_under_both_codings(column, row):
         table = pd.DataFrame([cells], columns=heading)
         records = read_published(open_sheets(table), EffortFile(table))
         assert rows(records, EDGES) == [[west, south, west + 5, south + 5]]
+
+
+def test_codes_that_a_spreadsheet_took_for_numbers(read):
+    for code in ("6330160.0", '"6,330,160"', "6 330 160"):
+        records = read(IOTC + f"JPN,LL,2019,3,3,,{code},1,HOOKS\n")
+        assert rows(records, EDGES) == [[-165, -35, -160, -30]]
+    assert read(CCAMLR + "1,GBR,LLS,483.0,2019,2019,5,,,900\n")["area"].tolist() == ["483"]
+    with pytest.raises(InputError, match="whole number"):
+        read(CCAMLR + "1,GBR,LLS,483,2019,2019,5,,,1.027\n")

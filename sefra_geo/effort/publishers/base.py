@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -63,7 +64,8 @@ def header_with(
 def recode(table: Table, column: str, meaning: Callable[[str], str]) -> pd.Categorical:
     """A column of codes under our names. A column that is absent counts as blank."""
     codes = table.text(column, default="")
-    return relabel(codes, {code: meaning(code) for code in codes.categories})
+    plain = {code: unicodedata.normalize("NFKC", code).rstrip(".") for code in codes.categories}
+    return relabel(codes, {code: meaning(text) for code, text in plain.items()})
 
 
 def unit_name(code: str) -> str:

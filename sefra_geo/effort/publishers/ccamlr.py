@@ -27,7 +27,7 @@ def _read(table: Table, _: EffortFile) -> pd.DataFrame:
     _drop_catches(table)
     gear = recode(table, "gear", lambda code: _GEARS.get(code.upper(), code))
     measures = {
-        unit: table.number(column, optional=True, least=0)
+        unit: table.number(column, optional=True, least=0, whole=column.endswith("_count"))
         for column, unit in _UNITS.items()
         if column in table
     }
@@ -45,7 +45,7 @@ def _read(table: Table, _: EffortFile) -> pd.DataFrame:
         source="CCAMLR",
         gear=gear,
         flag=recode(table, "flag", long_flag),
-        area=table.text("asd_code", default=""),
+        area=recode(table, "asd_code", lambda code: code.lower().removesuffix(".0")),
         when=read_when(table),
     )
 
