@@ -147,15 +147,23 @@ def test_built_species_stand_beside_mapped_ones(tmp_path):
         join_density(mapped, mapped)
 
 
-def test_real_polygons_agree_with_their_rasters(reference):
-    ours = sg.read_density(
-        reference / "data/density/diomedea_ranges/Diomedea_exulans.shp",
-        column="density",
-        values="per_km2",
-    )
+def test_real_polygons_agree_with_their_table_and_their_raster(reference):
+    """The raster extends a coastal polygon's density over its cell's land. We do not."""
+    path = reference / "data/density/diomedea_ranges/Diomedea_exulans.shp"
     theirs = sg.read_density(reference / "cases/great-albatross/density/DIX.tif", values="per_km2")
-    ours = sg.regrid(ours, sg.Grid.of(theirs)).fillna(0)
-    assert np.abs(shares(ours).values - shares(theirs).values)[0, 0].sum() < 0.005
+    grid = sg.Grid.of(theirs)
+    ours = sg.regrid(sg.read_density(path, column="density", values="per_km2"), grid)
+    ours, theirs = (shares(cube[0, 0]).fillna(0).values for cube in (ours, theirs))
+    features = gpd.read_file(path)
+    x, y = shapely.get_coordinates(shapely.point_on_surface(features.geometry.values)).T
+    cells = (-y // 5).astype(int), ((x + 180) // 5).astype(int)
+    stated = np.zeros(grid.shape)
+    np.add.at(stated, cells, features["density"] * features["area"])
+    assert np.abs(ours - stated).sum() < 0.001
+    whole = shapely.area(features.geometry.values) > 24.99999
+    ratio = (ours[cells] / theirs[cells])[whole]
+    assert whole.sum() > 400
+    assert_allclose(ratio, ratio.mean(), rtol=1e-5)
 
 
 def test_real_quarters_and_tracks_integrate_to_one(reference):

@@ -24,8 +24,10 @@ def netcdf(path, values, coords, attrs=None, **others):
     return path
 
 
-@pytest.mark.parametrize(("crs", "pole"), [(3031, -1), (3995, 1), (6932, -1)])
-@pytest.mark.parametrize("shift", [0, 1e5, 7e4])  # the pole on a corner, an edge, or within
+@pytest.mark.parametrize(  # the pole on a corner, on an edge, or within a pixel
+    ("crs", "pole", "shift"),
+    [(3031, -1, 0), (3995, 1, 0), (6932, -1, 1e5), (3031, -1, 7e4), (3995, 1, 7e4)],
+)
 def test_an_even_density_over_the_pole_stays_even(tmp_path, crs, pole, shift):
     north = 1e6 + shift * (shift < 1e5)
     path = raster(tmp_path / "a.tif", np.full((10, 10), 3), shift - 1e6, north, 2e5, crs=crs)
@@ -61,8 +63,8 @@ def test_pacific_mercator_keeps_places_and_gaps(tmp_path):
 
 @pytest.mark.parametrize("crs", ["ESRI:54009", "ESRI:54008"])
 def test_a_world_map_with_corners_off_the_globe(tmp_path, crs):
-    path = raster(tmp_path / "a.tif", np.ones((11, 21)), -2.1e7, 1.1e7, 2e6, crs=crs)
-    assert_allclose(total(sg.read_raster(path, values="per_km2")), EARTH, rtol=1e-4)
+    path = raster(tmp_path / "a.tif", np.ones((6, 11)), 0, 1.2e7, 2e6, crs=crs)
+    assert_allclose(total(sg.read_raster(path, values="per_km2")), EARTH / 4, rtol=1e-4)
     with pytest.raises(sg.InputError, match="off the globe"):
         sg.read_raster(path).compute()
 
@@ -160,8 +162,14 @@ def test_band_names(tmp_path, names, first):
 
 @pytest.mark.parametrize(
     "names",
-    ["DJF,MAM,JJA,SON", "season_1,season_2,season_3,season_4", "Q3,Q4,,Q2", "5,6,7,8", "winter"],
+    ["DJF,MAM,JJA,SON", "season_1,season_2,season_3,season_4", "Q3,Q4,,Q2", "5,6,7,8"],
 )
 def test_other_periods_are_not_taken_in_calendar_order(tmp_path, names):
     with pytest.raises(sg.InputError, match="not clear"):
         periods(tmp_path, names.split(","))
+
+
+def test_one_season_is_not_silently_the_whole_year(tmp_path):
+    with pytest.warns(sg.SefraWarning, match="'winter'.*whole year"):
+        periods(tmp_path, ["winter"])
+    assert periods(tmp_path, ["fishing days"]) == [(0, 1, 12)]

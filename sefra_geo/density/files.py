@@ -80,7 +80,8 @@ def read_density(
     problems.check()
     renamed = {choose(k, found, "in `names`, the map"): v for k, v in (names or {}).items()}
     shares = part_weights(weights, found, renamed)
-    maps, sources = {}, {}
+    maps: dict[str, xr.DataArray] = {}
+    sources: dict[str, str] = {}
     for species, parts in found.items():
         with problems.gather():
             name, file = renamed.get(species, species), next(iter(parts.values()))[0][1]

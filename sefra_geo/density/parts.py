@@ -83,7 +83,7 @@ def combine(
         return next(iter(maps.values()))
     layers, grid = on_one_grid(list(maps.values()))
     scales = [weights[part] / sum(weights.values()) if weights else 1 for part in maps]
-    total = sum(scale * layer for scale, layer in zip(scales, layers, strict=True))
+    total: Any = sum(scale * layer for scale, layer in zip(scales, layers, strict=True))
     data = normalise(total, grid, "per_km2", [source] * 12)
     simulated = any(cube.attrs.get("simulated") for cube in maps.values())
     return make_cube(data, grid, {"month": MONTHS}, units=PER_KM2, simulated=simulated)

@@ -51,7 +51,8 @@ def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray
 
 def join_density(*cubes: xr.DataArray) -> xr.DataArray:
     """Density cubes of different species as one, on a grid that loses no detail of any."""
-    maps, sources = {}, {}
+    maps: dict[str, xr.DataArray] = {}
+    sources: dict[str, str] = {}
     for cube in map(as_density, cubes):
         for i, species in enumerate(cube.species.values.tolist()):
             source = str(cube.source.values[i]) if "source" in cube.coords else "the density cube"

@@ -16,9 +16,11 @@ from .records import NO_YEAR
 
 TIME_DIMS = ("month", "quarter", "time", "date", "season", "band", "variable", "layer", "z")
 _COUNTED = re.compile(r"(?i)(?:band|layer|lyr|var|[bvxz])?[\s_.#=-]*(\d+)(?:\.0)?")
-_OTHER_PERIOD = re.compile(  # labels of parts of a year, or of birds, that are no month or quarter
-    r"(?i)(?<![a-z])(season|week|wk|day|doy|dekad|stage|phase|age|colony|summer|winter|spring"
-    r"|autumn|fall|djf|mam|jja|son)s?(?![a-z])"
+_SEASON = re.compile(
+    r"(?i)(?<![a-z])(summer|winter|spring|autumn|fall|djf|mam|jja|son|breeding|incubation)(?![a-z])"
+)
+_OTHER_SERIES = re.compile(  # layers that are numbered, but not by month or quarter
+    r"(?i)(?<![a-z])(season|week|wk|day|doy|dekad|stage|phase|age|colony)[\s_.=-]*\d+$"
 )
 _INITIALS = {"jfm": 1, "amj": 2, "jas": 3, "ond": 4}
 
@@ -57,22 +59,27 @@ def layer_periods(cube: xr.DataArray, dim: str) -> list[Period]:
 
     kind, count = dim.lower(), len(texts)
     months, quarters = _labelled(texts, month_number), _labelled(texts, _quarter)
-    numbered = all(re.search(r"(?<![qQ\d])\d+$", text) for text in texts)
-    odd = any(map(_OTHER_PERIOD.search, texts)) or (kind == "season" and numbered)
-    if odd and numbered:
-        months = quarters = None
+    if any(map(_OTHER_SERIES.search, texts)) or (kind == "season" and texts[0][:1].isdigit()):
+        raise _unclear(texts, dim)
     named = not any(re.fullmatch(r"[\d.]+", text) for text in texts)
     if quarters and kind != "month" and (kind == "quarter" or count == 4 or (named and not months)):
         return [Period.quarter(number) for number in quarters]
     if months and kind != "quarter" and (kind == "month" or count == 12 or named):
         return [Period.month(number) for number in months]
-    if count == 1 and not odd:
+    if count == 1:
+        if _SEASON.search(texts[0]):
+            warn(f"A raster's only layer is called {texts[0]!r}, but was taken for the whole year.")
         return [WHOLE_YEAR]
-    if count in (4, 12) and not odd and _only_counted(texts):
+    if count in (4, 12) and _only_counted(texts):
         note(f"{count} layers without the names of periods were taken in calendar order.")
         return [(Period.quarter if count == 4 else Period.month)(n + 1) for n in range(count)]
-    raise InputError(
-        f"it has {count} layers along {dim!r} ({listing(texts, 6)}), and which months they stand "
+    raise _unclear(texts, dim)
+
+
+def _unclear(texts: Sequence[str], dim: str) -> InputError:
+    return InputError(
+        f"it has {len(texts)} layers along {dim!r} ({listing(texts, 6)}), and which "
+        "months they stand "
         "for is not clear. Give 1, 4 or 12, in calendar order or named Jan to Dec or Q1 to Q4."
     )
 

@@ -183,7 +183,7 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             "lat": t.f + t.e * (np.arange(file.height) + 0.5),
             "lon": t.c + t.a * (np.arange(file.width) + 0.5),
         }
-        cube = xr.DataArray(data, coords, list(coords))
+        cube = xr.DataArray(data, coords, list(coords)).rename(None)
         cube.coords["spatial_ref"] = ((), 0, {"GeoTransform": " ".join(map(str, t.to_gdal()))})
         tags = file.tags()
         if units := file.units[0] or file.tags(1).get("units") or tags.get("units"):
