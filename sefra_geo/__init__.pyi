@@ -13,6 +13,7 @@ from .effort.files import read_records as read_records
 from .effort.records import EffortFile as EffortFile
 from .export.formats import write_geotiff as write_geotiff
 from .fitting import Fit as Fit
+from .fitting import borrow as borrow
 from .fitting import fit as fit
 from .fitting import fit_overlap as fit_overlap
 from .grid import Grid as Grid

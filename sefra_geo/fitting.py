@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,17 +14,16 @@ from .density.relative import as_density
 from .effort.footprint import Effort, Footprint, Years
 from .effort.records import fishery_name, relabel
 from .export.folder import write_file
-from .messages import InputError, listing, warn
+from .messages import InputError, choose, listing, warn
 from .model import diagnostics, storage
-from .model.estimate import Sampling, estimate
-from .model.evidence import Strata, by_period, tally
+from .model.borrowing import PUBLISHED
+from .model.estimate import Sampling
 from .model.options import Model
 from .model.posterior import Posterior
-from .model.proxies import check_proxies, lend, lent_units
 from .observer.core import Observations
 from .observer.naming import name_captures
-from .overlaps.strata import by_year_and_cell
 from .overlaps.survey import survey
+from .planning import Plan, make_plan, plan_to_borrow
 from .read.files import PathLike, existing
 from .results import naming
 from .results.core import Results
@@ -34,18 +32,17 @@ from .results.places import Places
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model. Made by ``fit``, ``fit_overlap`` or ``Fit.load``."""
+    """A fitted model. Made by ``fit``, ``fit_overlap``, ``borrow`` or ``Fit.load``."""
 
     _posterior: Posterior
     _phi: float = 0.5
     _simulated: bool = False
 
     def __repr__(self) -> str:
-        figures, posterior = self.diagnostics, self._posterior
+        posterior = self._posterior
         return (
             f"<Fit{' to simulated data' * self._simulated}: {len(posterior.species)} species; "
-            f"{listing(posterior.fisheries)}; R-hat {figures['max_rhat']:.3f}, "
-            f"ESS {figures['min_ess']:,.0f}, {figures['divergences']} divergences>"
+            f"{listing(posterior.fisheries)}; {diagnostics.in_a_line(posterior)}>"
         )
 
     @property
@@ -112,12 +109,11 @@ class Fit:
         results = Results(self._posterior, complete, places, phi=self._phi, simulated=simulated)
         if (observed.borrowed_from != "").any():
             deaths = results.deaths().groupby("borrowed_from")["deaths_mean"].sum()
+            share = 1 - deaths.get("", 0) / deaths.sum() if deaths.sum() else 0
+            borrowers = observed.fishery.values[observed.borrowed_from != ""]
             warn(
-                f"{1 - deaths.get('', 0) / (deaths.sum() or 1):.0%} of deaths rest on "
-                "borrowed catchability: "
-                f"{listing(observed.fishery.values[observed.borrowed_from != ''])} had no "
-                "observers "
-                "of their own. The intervals do not allow for fishing differently from the lender."
+                f"{share:.0%} of deaths rest on borrowed catchability, for {listing(borrowers)}. "
+                "The intervals do not allow for their fishing differently from the lender."
             )
         return results
 
@@ -197,7 +193,7 @@ def fit(
         model=model,
         maps=(density, observed.effort),
     )
-    return plan.fit(sampling, phi, "simulated" in density.coords)
+    return carry_out(plan, sampling, phi, "simulated" in density.coords)
 
 
 def fit_overlap(
@@ -222,59 +218,52 @@ def fit_overlap(
     plan = make_plan(
         overlap, captures, biology=biology, methods=methods, proxies=proxies, model=model
     )
-    return plan.fit(sampling, phi, False)
+    return carry_out(plan, sampling, phi, False)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Everything that a fit needs, checked."""
-
-    evidence: xr.Dataset
-    biology: Biology
-    model: Model
-    methods: Mapping[str, str]
-    proxies: Mapping[str, str]
-
-    @property
-    def units(self) -> dict[str, str]:
-        return lent_units(self.evidence, self.methods, self.proxies)
-
-    def fit(self, sampling: Sampling, phi: float, simulated: bool) -> Fit:
-        if not 0 < phi <= 1:
-            raise InputError(f"phi is {phi}. Give a number above 0 and at most 1.")
-        posterior = estimate(self.evidence, self.biology, self.model, sampling)
-        diagnostics.report(posterior)
-        return Fit(lend(posterior, self.methods, self.proxies), phi, simulated)
-
-
-def make_plan(
-    overlap: xr.DataArray,
-    captures: pd.DataFrame,
+def borrow(
+    source: Fit | str,
     *,
     biology: Biology,
     methods: Mapping[str, str],
-    proxies: Mapping[str, str] | None,
-    model: Model | None,
-    maps: tuple[xr.DataArray, pd.DataFrame] | None = None,
-) -> Plan:
-    """``maps`` are the density and the observed effort that the overlap came from."""
-    model = (model or Model())._for(biology.name)
-    overlap, captures = naming.with_fisheries(overlap, methods), captures[captures["captures"] > 0]
-    watched = {*overlap.fishery.values[overlap.values.any(axis=(1, 2))], *captures["fishery"]}
-    proxies = check_proxies(proxies or {}, methods, watched, overlap.unit.to_series().to_dict())
-    overlap = overlap.drop_sel(fishery=list(proxies))
-    naming.report_odd_units(overlap.unit.to_series().to_dict(), methods)
-    biology = biology._for(overlap.species.values.tolist(), trawl="Trawl" in methods.values())
-    if not model.overdispersion:
-        strata = by_period(overlap, captures, least=1 if model.structure == "edwards" else 3)
-    elif maps:
-        labels, monthly, stratum = by_year_and_cell(*maps, captures)
-        strata = Strata(labels, np.array([monthly, 0 * monthly]), stratum)
-    else:
-        raise InputError(
-            "overdispersion needs strata of year and cell, and ready-made overlap has none. "
-            "Give the observed effort and density maps, or turn overdispersion off."
-        )
-    return Plan(
-        tally(overlap, captures, strata, biology, methods), biology, model, methods, proxies
+    species: Sequence[str] | None = None,
+    proxies: Mapping[str, str] | None = None,
+    phi: float = 0.5,
+    seed: int = 1,
+) -> Fit:
+    """A fit without observer data, on catchability from elsewhere.
+
+    Parameters
+    ----------
+    source : Fit or "edwards2023"
+        An earlier fit, or Table 15 of that paper. Species borrow from the group of the same name.
+    methods : dict
+        Each fishery's method.
+    species : list, optional
+        By default, all in the biology.
+    proxies : dict, optional
+        The earlier fit's fishery that each borrows from. By default its namesake, or the only one
+        of its method.
+    seed : int
+        For the paper's catchabilities. An earlier fit brings its own draws.
+    """
+    if not isinstance(source, Fit):
+        choose(source, [PUBLISHED], "the source, which is not a Fit,")
+    names = list(biology.species.index if species is None else species)
+    codes = set(biology._codes(names, ["species"] * len(names)))
+    sampling = Sampling(seed=seed)
+    plan = plan_to_borrow(
+        source._posterior if isinstance(source, Fit) else None,
+        [code for code in biology.species.index if code in codes],
+        biology=biology,
+        methods=naming.fishing_methods([], methods),
+        proxies=proxies or {},
+        sampling=sampling,
     )
+    return carry_out(plan, sampling, phi, isinstance(source, Fit) and source._simulated)
+
+
+def carry_out(plan: Plan, sampling: Sampling, phi: float, simulated: bool) -> Fit:
+    if not 0 < phi <= 1:
+        raise InputError(f"phi is {phi}. Give a number above 0 and at most 1.")
+    return Fit(plan.posterior(sampling), phi, simulated)

@@ -5,18 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..biology import Biology
 from ..effort.footprint import Footprint
-from ..fitting import Plan, make_plan
+from ..fitting import Fit
 from ..messages import InputError, Problems, listing, warn
+from ..model.borrowing import PUBLISHED
 from ..model.estimate import Sampling
 from ..observer.core import Observations
 from ..overlaps.survey import refuse_empty, survey
 from ..overlaps.tables import read_overlap
+from ..planning import Plan, make_plan, plan_to_borrow
 from ..read.settings import read_settings
 from ..regions import Regions
 from ..results import naming
@@ -49,20 +52,23 @@ def load(path: Path) -> Inputs:
     overlaps = {
         kind: attempt(partial(_ready_made, kind, section.overlap, methods, biology))
         for kind, section in sections.items()
-        if section.overlap
+        if section and section.overlap
     }
     species = list(biology.species.index) if biology else []
     if biology and not problems:  # or else the species are unknown, and none is to be set aside
-        maps = density if len(overlaps) < 2 else None
-        species = attempt(partial(_species, maps, overlaps, biology), f"{path}: ") or species
+        used = density if any(section and section.effort for section in sections.values()) else None
+        species = attempt(partial(_species, used, overlaps, biology), f"{path}: ") or species
     regions = {
         name: attempt(partial(spec.read, f"{path}, [regions] {name}"))
         for name, spec in settings.regions.items()
     }
     context = Context(path, settings.fisheries, regions)
 
-    observed, footprints = None, {}
-    if settings.observed.overlap:
+    observed, captures, saved, footprints = None, None, None, {}
+    if settings.observed is None:
+        if settings.model.catchability not in (None, PUBLISHED):
+            saved = attempt(partial(Fit.load, str(settings.model.catchability)))
+    elif settings.observed.overlap:
         captures = attempt(partial(settings.observed.read_captures, context, species, biology))
     elif observed := attempt(partial(settings.observed.read, context, species, biology)):
         captures = observed.captures
@@ -88,17 +94,20 @@ def load(path: Path) -> Inputs:
     problems.check()
 
     assert sampling and biology
-    seen, total = (overlaps[kind].reindex(species=species, fill_value=0) for kind in sections)  # type: ignore[union-attr]
-    with problems.gather(f"{path}, [observed]: "):
-        plan = make_plan(
-            seen,
-            captures,
-            biology=biology,
-            methods=methods,
-            proxies={name: f.proxy for name, f in settings.fisheries.items() if f.proxy},
-            model=settings.model.options(),
-            maps=(density, observed.effort) if density is not None and observed else None,
-        )
+    ready = {kind: found.reindex(species=species, fill_value=0) for kind, found in overlaps.items()}  # type: ignore[union-attr]
+    total = ready["total"]
+    proxies = {name: fishery.proxy for name, fishery in settings.fisheries.items() if fishery.proxy}
+    shared: dict[str, Any] = {"biology": biology, "methods": methods, "proxies": proxies}
+    with problems.gather(f"{path}: "):
+        if captures is None:
+            plan = plan_to_borrow(
+                saved._posterior if saved else None, species, sampling=sampling, **shared
+            )
+        else:
+            maps = (density, observed.effort) if density is not None and observed else None
+            plan = make_plan(
+                ready["observed"], captures, model=settings.model.options(), maps=maps, **shared
+            )
         naming.check_units(plan.units, naming.units_of(total, methods))
     problems.check()
     if places is None:
@@ -107,6 +116,7 @@ def load(path: Path) -> Inputs:
         if regions:
             warn("Total overlap is ready-made, so there are no maps or tables by region.")
     simulated = settings.simulated or (density is not None and "simulated" in density.coords)
+    simulated |= bool(saved and saved._simulated)
     sets = {name: found for name, found in regions.items() if found}
     return Inputs(settings, sampling, plan, total, places, sets, observed, simulated)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import math
 import os
 import platform
 import time
@@ -16,7 +17,7 @@ from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
 from ..export.formats import FORMAT, csv_bytes
 from ..export.run import File, result_files
-from ..fitting import Fit
+from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
 from ..read.files import PathLike, tracking
 from ..results.core import Results
@@ -54,7 +55,7 @@ def run_recorded(
     hashes = {_relative(file, path.parent): _digest(file) for file in opened}
     begin("fit")
     phi = inputs.settings.model.phi
-    fit = inputs.plan.fit(inputs.sampling, phi, inputs.simulated)
+    fit = carry_out(inputs.plan, inputs.sampling, phi, inputs.simulated)
     results = fit._results(inputs.total, inputs.places)
     begin("write")
 
@@ -71,7 +72,10 @@ def run_recorded(
             "model": vars(fit._posterior.model),
             "n_years": int(results.overlap.n_years),
             "inputs": hashes,
-            "diagnostics": {name: min(value, 1e300) for name, value in fit.diagnostics.items()},
+            "diagnostics": {
+                name: None if math.isnan(value) else min(value, 1e300)
+                for name, value in fit.diagnostics.items()
+            },
             "warnings": messages.warnings,
             "notes": messages.notes,
             "seconds": {
@@ -85,8 +89,9 @@ def run_recorded(
 
 def _files(inputs: Inputs, fit: Fit, results: Results) -> Iterator[File]:
     yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
-    yield "checks/observed_captures.csv", csv_bytes(fit.observed_captures())
-    yield "checks/prior_shift.csv", csv_bytes(fit.prior_shift())
+    if not inputs.plan.borrowed:
+        yield "checks/observed_captures.csv", csv_bytes(fit.observed_captures())
+        yield "checks/prior_shift.csv", csv_bytes(fit.prior_shift())
     yield "posterior.nc", fit._to_bytes()
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
+from ..model.borrowing import PUBLISHED
 from ..model.estimate import DEVICES
 from ..model.options import POPULATIONS, STRUCTURES, Model
-from ..read.settings import Section, keyword, path_alone
+from ..read.settings import Section, beside_file, keyword, path_alone
 from .biology import BiologySettings
 from .density import DensitySettings
 from .effort import FisherySettings, TotalSettings
@@ -17,6 +18,10 @@ from .observed import ObservedSettings
 from .regions import RegionSettings
 
 FORMAT = 1
+
+
+def _published_or_saved(text: str, info: ValidationInfo) -> str:
+    return PUBLISHED if text.strip().casefold() == PUBLISHED else beside_file(text, info)
 
 
 class GridSettings(Section):
@@ -34,6 +39,7 @@ class ModelSettings(Section):
     overdispersion: bool = False
     population: Annotated[str, keyword(*POPULATIONS)] | None = None
     base_fishery: str | None = None
+    catchability: Annotated[str, AfterValidator(_published_or_saved)] | None = None
 
     def options(self) -> Model:
         return Model(**self.model_dump(include={field.name for field in fields(Model)}))
@@ -46,13 +52,20 @@ class Settings(Section):
     density: Annotated[DensitySettings, path_alone] | None = None
     biology: BiologySettings
     fisheries: dict[str, FisherySettings] = Field(min_length=1)
-    observed: ObservedSettings
+    observed: ObservedSettings | None = None
     total: TotalSettings
     regions: dict[str, RegionSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
 
     @model_validator(mode="after")
-    def _has_maps(self) -> Self:
-        if self.density is None and (self.observed.effort or self.total.effort):
+    def _consistent(self) -> Self:
+        if (self.observed is None) == (self.model.catchability is None):
+            raise ValueError(
+                "give either an [observed] section, or, without observer data, `catchability` "
+                f'under [model]: "{PUBLISHED}" or the path of a saved fit'
+            )
+        if self.model.catchability and self.model.options() != Model():
+            raise ValueError("borrowed catchability is not fitted, so remove the model's structure")
+        if self.density is None and (self.total.effort or (self.observed and self.observed.effort)):
             raise ValueError("effort needs density maps. Add a [density] section with their `path`")
         return self

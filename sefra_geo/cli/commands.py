@@ -11,6 +11,7 @@ import typer
 
 from .._version import __version__
 from ..shipped import shipped
+from .compare import compare
 from .effort import effort
 from .terminal import progress, reporting, say, show_risk
 
@@ -74,7 +75,7 @@ def check(assessment: Toml) -> None:
 
     with reporting() as messages:
         show_inputs(load(assessment))
-    say(f"No errors, and {len(messages.warnings)} warnings: the assessment can be run.")
+    say(f"The assessment can be run. Errors: 0. Warnings: {len(messages.warnings)}.")
 
 
 @app.command()
@@ -85,16 +86,13 @@ def run(
 ) -> None:
     """Run an assessment: risk, maps of deaths and tables by region."""
     from ..assessment.run import STAGES, run_recorded
+    from ..model.diagnostics import in_a_line
 
     with reporting() as messages:
         with progress(STAGES) as begin:
             fit, results = run_recorded(assessment, out, messages, begin)
         show_risk(results.risk())
-        figures = fit.diagnostics
-        say(
-            f"R-hat {figures['max_rhat']:.3f}, least ESS {figures['min_ess']:,.0f}, "
-            f"{figures['divergences']} divergences. The results are in {out}."
-        )
+        say(f"Sampling: {in_a_line(fit._posterior)}. The results are in {out}.")
 
 
 @app.command()
@@ -139,4 +137,5 @@ def regions(
     say(f"The regions are in {out}.")
 
 
+app.command()(compare)
 app.command()(effort)

@@ -21,6 +21,16 @@ def convergence(posterior: Posterior) -> dict[str, float]:
     }
 
 
+def in_a_line(posterior: Posterior) -> str:
+    figures = convergence(posterior)
+    if np.isnan(figures["max_rhat"]):
+        return "published catchability, so nothing was fitted"
+    return (
+        f"R-hat {figures['max_rhat']:.3f}, least ESS {figures['min_ess']:,.0f}, "
+        f"{figures['divergences']} divergences"
+    )
+
+
 def prior_shift(posterior: Posterior) -> pd.DataFrame:
     tables = []
     for name in posterior.biology._conventions.population_parameters:
@@ -38,6 +48,18 @@ def prior_shift(posterior: Posterior) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def against_predicted(
+    observed: np.ndarray, predicted: np.ndarray, expected: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Table columns, with a mid p-value. The last two have draws on an extra first axis."""
+    return {
+        "observed": observed.ravel(),
+        **columns("predicted", predicted),
+        "predicted_mean": expected.mean(axis=0).ravel(),
+        "p_value": ((predicted > observed) + 0.5 * (predicted == observed)).mean(axis=0).ravel(),
+    }
+
+
 def observed_captures(posterior: Posterior) -> pd.DataFrame:
     in_fishery = posterior.data.in_fishery
     blocks = [
@@ -47,12 +69,7 @@ def observed_captures(posterior: Posterior) -> pd.DataFrame:
     expected, predicted = (np.concatenate(part) for part in zip(*blocks, strict=True))
     observed = posterior.data.captures.T @ in_fishery
     taxa = pd.Index(posterior.observed.taxon.values, name="species")
-    table = {
-        "observed": observed.ravel().astype(int),
-        **columns("predicted", predicted),
-        "predicted_mean": expected.mean(axis=0).ravel(),
-        "p_value": ((predicted > observed) + 0.5 * (predicted == observed)).mean(axis=0).ravel(),
-    }
+    table = against_predicted(observed.astype(int), predicted, expected)
     index = pd.MultiIndex.from_product([taxa, posterior.fisheries])
     fitted = np.tile(in_fishery.any(axis=0), len(taxa))
     return pd.DataFrame(table, index)[fitted].reset_index()

@@ -82,7 +82,7 @@ def tally(
     stratum = strata.of_capture
     counted = np.vstack([exposed, np.zeros(len(taxa), bool)])[stratum, t]
     counts = np.zeros(exposed.shape)
-    np.add.at(counts, (stratum[counted], t[counted]), captures["captures"][counted])
+    np.add.at(counts, (stratum[counted], t[counted]), captures["captures"].to_numpy(float)[counted])
     states = np.zeros((len(fisheries), len(taxa), len(COUNTS)))
     np.add.at(states, (f, t), captures[list(COUNTS)].to_numpy(float))
     evidence = xr.Dataset(
@@ -115,13 +115,33 @@ def tally(
             f"and deaths may be underestimated: {count_by_species(captures[~counted])}. They still "
             "count as alive or dead, and as net or warp. Check those species' maps."
         )
-    _check_support(evidence, set(strata.labels["fishery"][exposed.any(axis=1)]), biology)
     return evidence
 
 
-def _check_support(evidence: xr.Dataset, exposed: set[str], biology: Biology) -> None:
+def no_evidence(
+    biology: Biology,
+    methods: Mapping[str, str],
+    units: Mapping[str, str],
+    sources: Mapping[str, str],
+) -> xr.Dataset:
+    """No strata and no captures, for fisheries that borrow from these sources."""
+    labels = {"fishery": list(methods), "species": list(biology.species.index), "month": MONTHS}
+    overlap = xr.DataArray(0.0, labels, list(labels)).assign_coords(
+        unit=("fishery", list(units.values()))
+    )
+    captures = pd.DataFrame(
+        columns=["fishery", "species", "first_month", "last_month", "captures", *COUNTS]
+    )
+    evidence = tally(overlap, captures, by_period(overlap, captures), biology, methods)
+    return evidence.isel(stratum=[]).assign_coords(
+        borrowed_from=("fishery", list(sources.values()))
+    )
+
+
+def check_support(evidence: xr.Dataset, biology: Biology) -> None:
     """Refuse what the data cannot estimate at all, and warn of what rests on the priors."""
     fisheries = evidence.fishery.values
+    exposed = set(evidence["stratum_fishery"].values[evidence["exposure"].values.any(axis=(1, 2))])
     if unseen := [fishery for fishery in fisheries if fishery not in exposed]:
         raise InputError(
             f"the observed effort of {listing(unseen)} overlaps no birds, so its catchability "

@@ -120,7 +120,7 @@ class Posterior:
 
     def replicates(self, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
         """Blocks of draws, with the expected and the simulated counts on (draw, stratum, taxon)."""
-        step, size = max(1, 2**21 // self.data.captures.size), self.optional("dispersion")
+        step, size = max(1, 2**21 // (self.data.captures.size + 1)), self.optional("dispersion")
         for start in range(0, len(self.birds), step):
             draws = slice(start, start + step)
             mean = varied = self.expected_counts(draws)

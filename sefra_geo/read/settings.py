@@ -29,13 +29,13 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def _beside_file(text: str, info: ValidationInfo) -> str:
+def beside_file(text: str, info: ValidationInfo) -> str:
     if not text.strip() or "\0" in text:
         raise ValueError("it is not a path. Give a file's path")
     return str(info.context["folder"] / Path(text.strip().replace("\\", "/")).expanduser())  # type: ignore[index]
 
 
-FilePath = Annotated[str, AfterValidator(_beside_file)]
+FilePath = Annotated[str, AfterValidator(beside_file)]
 
 
 def keyword(*options: str) -> BeforeValidator:

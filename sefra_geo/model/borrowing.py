@@ -1,0 +1,141 @@
+"""A posterior without observer data: catchability from a saved fit, or from the 2023 paper."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..biology import Biology
+from ..biology.draws import draw_population
+from ..biology.priors import stratified_normals
+from ..grid import Floats
+from ..messages import InputError, choose, listing, warn
+from ..units import usual_unit
+from .estimate import Sampling, assemble
+from .evidence import no_evidence
+from .options import Model
+from .posterior import Posterior
+
+PUBLISHED = "edwards2023"
+_TABLE = Path(__file__).with_name("edwards2023_catchability.csv")
+_PRIOR_BIRDS = 2  # how far a group with few captures leans on its method's share alive
+
+
+def from_paper(biology: Biology, methods: Mapping[str, str], sampling: Sampling) -> Posterior:
+    """Table 15's catchabilities, as two-piece log-normals through its centres and 95% limits."""
+    table = pd.read_csv(_TABLE, comment="#")
+    trawl = table["method"] == "Trawl"
+    table["alive"] = table["captures"] - table["dead"]
+    if biology._conventions.warps_always_kill:  # the share alive is then that in the net
+        table["dead"] = (table["dead"] - trawl * table["captures"] * (1 - table["p_net"])).clip(0)
+    pooled = table.groupby("method")[["alive", "dead"]].transform("sum")
+    table[["alive", "dead"]] += _PRIOR_BIRDS * pooled.div(pooled.sum(axis=1), axis=0)
+
+    rng, count = np.random.default_rng([sampling.seed, 1]), sampling.chains * sampling.draws
+    z = stratified_normals(rng, count, len(table)) / 1.959964
+    reach = np.where(z < 0, table["centre"] - table["lower"], table["upper"] - table["centre"])
+    groups = _positions(biology, "group", table["group"], "Edwards 2023")
+    rows = np.array(
+        [np.flatnonzero(table["method"] == method)[groups] for method in methods.values()]
+    )
+    values = {
+        "catchability": 10 ** (table["centre"].to_numpy() + z * reach)[:, rows],
+        "psi": rng.beta(table["alive"], table["dead"], z.shape)[:, rows],
+    }
+    if "Trawl" in methods.values():
+        nets = table[trawl].groupby("cryptic_group").agg({"captures": "sum", "p_net": "first"})
+        nets = nets.iloc[_positions(biology, "cryptic_group", nets.index, "Edwards 2023")]
+        netted = nets["captures"] * nets["p_net"]
+        values["p_net"] = rng.beta(netted, nets["captures"] - netted, (count, len(nets)))
+    warn(
+        "The catchabilities of Edwards 2023 were measured in New Zealand's EEZ, with that paper's "
+        "maps and fitted populations. Other maps and fleets may need quite different ones."
+    )
+    shape = (sampling.chains, sampling.draws)
+    stats = xr.Dataset({"diverging": (("chain", "draw"), np.zeros(shape, bool))})
+    stats.attrs |= {"max_rhat": np.nan, "min_ess": np.nan, "device": "cpu"}
+    units = {fishery: usual_unit(method) for fishery, method in methods.items()}
+    evidence = no_evidence(biology, methods, units, dict.fromkeys(methods, PUBLISHED))
+    values |= draw_population(biology, rng, count)
+    return assemble(values, stats, evidence, biology, Model()._for(""), sampling.seed)
+
+
+def from_fit(
+    saved: Posterior, biology: Biology, methods: Mapping[str, str], proxies: Mapping[str, str]
+) -> Posterior:
+    """Each fishery borrows from its proxy, its namesake, or the only fishery of its method."""
+    theirs, ours = saved.biology._conventions, biology._conventions
+    if (theirs.whole_population, theirs.warps_always_kill) != (
+        ours.whole_population,
+        ours.warps_always_kill,
+    ):
+        raise InputError(
+            f"the saved fit follows the equations of {saved.biology.name or PUBLISHED}, so its "
+            "catchability and share alive mean something else here. Use the same preset."
+        )
+    lenders = {
+        name: _lender(saved, name, method, proxies.get(name)) for name, method in methods.items()
+    }
+    f = saved.fisheries.get_indexer(list(lenders.values()))
+    groups = _positions(biology, "group", saved.draws.group.values, "the saved fit")
+    values = {name: saved.flat(name)[:, f][..., groups] for name in ("catchability", "psi")}
+    if "Trawl" in methods.values():
+        known = saved.draws.cryptic_group.values
+        values["p_net"] = saved.flat("p_net")[
+            :, _positions(biology, "cryptic_group", known, "the saved fit")
+        ]
+
+    rng, count = np.random.default_rng([saved.seed, 7]), len(values["psi"])
+    s = saved.species.get_indexer(biology.species.index)
+    if (effect := saved.optional("species_effect")) is not None:
+        sd = saved.flat("species_sd")[:, None, None]
+        unseen = np.exp(sd * rng.normal(size=(count, len(f), len(s))) - sd**2 / 2)
+        values |= {
+            "species_effect": np.where(s >= 0, effect[:, f][..., s], unseen),
+            "species_sd": sd[:, 0, 0],
+        }
+    values |= _population(saved, biology, draw_population(biology, rng, count), s)
+    units = {name: str(saved.observed.unit.values[i]) for name, i in zip(methods, f, strict=True)}
+    sources = {name: f"saved fit ({lender})" for name, lender in lenders.items()}
+    evidence = no_evidence(biology, methods, units, sources)
+    return assemble(values, saved.stats, evidence, biology, saved.model, saved.seed)
+
+
+def _population(
+    saved: Posterior, biology: Biology, fresh: dict[str, Floats], s: np.ndarray
+) -> dict[str, Floats]:
+    """Fitted populations, which go with the catchability; but new draws where a prior differs."""
+    same = s >= 0
+    for name in fresh:
+        same &= np.isclose(np.array(saved.biology._prior(name))[:, s], biology._prior(name)).all(
+            axis=0
+        )
+    return {name: np.where(same, saved.flat(name)[:, s], draws) for name, draws in fresh.items()}
+
+
+def _lender(saved: Posterior, fishery: str, method: str, proxy: str | None) -> str:
+    alike = saved.fisheries[saved.observed.method.values == method].tolist()
+    if proxy and alike:
+        return choose(proxy, alike, f"among the saved fit's {method} fisheries, {fishery}'s proxy")
+    if fishery in alike or len(alike) == 1:
+        return fishery if fishery in alike else alike[0]
+    remedy = "Name one as its `proxy`" if alike else "Borrow from a fit that has one"
+    raise InputError(
+        f"{fishery} needs a {method} fishery of the saved fit, which has: "
+        f"{listing(alike)}. {remedy}."
+    )
+
+
+def _positions(biology: Biology, column: str, known: object, source: str) -> np.ndarray:
+    """Where each of the biology's groups is among the lender's."""
+    ours, theirs = biology.species[column].unique(), pd.Index(known).unique()
+    if (lacking := ~pd.Index(ours).isin(theirs)).any():
+        raise InputError(
+            f"{source} has nothing for the {column} {listing(ours[lacking])}; it has "
+            f"{listing(theirs)}. Put those species in one of these, in the species table."
+        )
+    return theirs.get_indexer(ours)
