@@ -352,4 +352,5 @@ def _totals(column: pa.ChunkedArray) -> NDArray[np.bool_]:
     """Which cells say "Total" or the like. Most columns are passed over on their first letters."""
     if not pc.greater_equal(pc.max(column), "G").as_py():
         return np.zeros(len(column), bool)
-    return pc.match_substring_regex(column, _TOTAL).to_numpy()
+    texts = pc.unique(column)
+    return pc.is_in(column, texts.filter(pc.match_substring_regex(texts, _TOTAL))).to_numpy()
