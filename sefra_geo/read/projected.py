@@ -28,6 +28,7 @@ PIXELS = 5 * 10**7  # in one projected layer
 KM_PER_DEGREE = 111.195
 STEPS = (0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001)  # degrees; each divides one degree
 _STRAIGHT = 0.5  # degrees; an edge this short is taken as straight
+_SAME = 1000  # metres; a place that projects back further off than this is not on the map
 _BATCH = 2**16
 
 
@@ -66,7 +67,7 @@ class _Locator:
         lon, lat = self._inverse.transform(x0 + dx * places.real, y0 + dy * places.imag)
         real = np.isfinite(lon) & (np.abs(lat) <= 90)
         if not self._cylinder:  # which alone may run on round the globe
-            real &= np.abs(self.place(lon, lat) - places) < 0.1
+            real &= np.abs(self.place(lon, lat) - places) < min(0.1, _SAME / abs(dx))
         return lon, lat, real
 
     def __call__(self, places: np.ndarray) -> np.ndarray:
@@ -167,6 +168,7 @@ def _outlines(locate: _Locator, pixel: Indices) -> tuple[Indices, np.ndarray, np
     while len(owner):
         span = np.maximum(np.abs(wrap((end - start).real)), np.abs((end - start).imag))
         long = (span > _STRAIGHT) & (np.abs(b - a) > 1e-6)
+        long &= np.minimum(np.abs(start.imag), np.abs(end.imag)) < 89.999  # longitude is noise
         done.append((owner[~long], start[~long], end[~long]))
         owner, a, b, start, end = (v[long] for v in (owner, a, b, start, end))
         half = (a + b) / 2
