@@ -9,6 +9,8 @@ from making import edit, sefra, small_assessment, table, text
 
 import sefra_geo as sg
 from sefra_geo.assessment.inputs import load
+from sefra_geo.effort.choosing import Fishery
+from sefra_geo.effort.files import gather
 from sefra_geo.effort.merging import merge_sources
 from sefra_geo.effort.preparing import prepare
 from sefra_geo.effort.records import make_records
@@ -295,3 +297,11 @@ def test_problems_in_every_file_are_listed_together(assess, tmp_path, tidy):
     with pytest.raises(sg.InputError) as error:
         assess(longline="")
     assert all(word in str(error.value) for word in ("'lots'", "'-5'", "'Dodo'"))
+
+
+def test_a_fishery_whose_gear_is_only_in_another_unit_is_told_so(tidy):
+    fisheries = {"longline": Fishery("SLL"), "krill": Fishery("Trawl")}
+    with pytest.warns(sg.SefraWarning, match=r"krill takes none of it.*\(50 hours\)"):
+        gather([sg.EffortFile(tidy)], fisheries)
+    fisheries["krill"] = Fishery("Trawl", unit="hours")
+    assert sums(gather([sg.EffortFile(tidy)], fisheries), "fishery")["krill"] == 50

@@ -181,6 +181,13 @@ def assign(
     units = unit if isinstance(unit, Mapping) else dict.fromkeys(fisheries, unit)
     alike = np.any([f.shares(records, n, units.get(n)) for n, f in kinds.items()], axis=0)
     alike = alike[left > 1e-9]
+    for key, fishery in fisheries.items():
+        other = aside[~alike & fishery.accepts(aside, "gear") & (aside["fishery"] == "").to_numpy()]
+        if len(other) and not kinds[key].shares(records, key, units.get(key)).any():
+            warn(
+                f"{name}: {key} takes none of it, since its gear's effort is in other units "
+                f"({amounts(other)}). Give the fishery a `unit`, or the file a factor in `convert`."
+            )
     if not alike.all():
         note(f"{name}: other gears and units were set aside: {amounts(aside[~alike], 'gear')}.")
     if aside["effort"][alike].any():

@@ -163,7 +163,7 @@ def amounts(records: pd.DataFrame, by: str | None = None) -> str:
     """The effort of some records in words, for each unit and for each value of a column."""
     totals = records.groupby(["unit", by or "unit"], observed=True)["effort"].sum()
     return listing(
-        f"{total:,.{0 if total >= 100 or total % 1 == 0 else 2}f} {unit}"
+        f"{total:,.{0 if total >= 100 or round(total, 2) % 1 == 0 else 2}f} {unit}"
         + (f" of {label}" if by and label else "")
         for (unit, label), total in totals.sort_values(ascending=False).items()
     )
