@@ -18,10 +18,16 @@ from ..read.table import Source
 from . import dillingham
 from .conventions import PRESETS, Conventions
 from .priors import Prior
-from .tables import SPECIES_COLUMNS, read_codes, read_monthly, read_priors, read_species
+from .tables import (
+    PRIOR_COLUMNS,
+    SPECIES_COLUMNS,
+    read_codes,
+    read_monthly,
+    read_priors,
+    read_species,
+)
 
 FOLDER = Path(__file__).parent / "presets"
-_PRIOR_COLUMNS = ["species", "parameter", "distribution", "a", "b"]
 _MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_southern", "breeding_season"]
 
 
@@ -122,7 +128,7 @@ class Biology:
                 sets = ["all", *result.species["group"], *result.species["cryptic_group"]]
                 own = result._coded(read_priors(priors), [*sets, *self.priors["species"]])
                 result = replace(
-                    result, priors=pd.concat([self.priors, result._ranked(own)])[_PRIOR_COLUMNS]
+                    result, priors=pd.concat([self.priors, result._ranked(own)])[PRIOR_COLUMNS]
                 )
         if monthly is not None:
             with problems.gather():
@@ -133,8 +139,7 @@ class Biology:
                 result = replace(result, monthly=merged.reset_index()[_MONTHLY_COLUMNS])
         if codes is not None:
             with problems.gather():
-                members = result._coded(read_codes(codes), []).groupby("code")["species"].agg(list)
-                result = replace(result, codes={**self.codes, **members.to_dict()})
+                result = replace(result, codes={**self.codes, **result._members(read_codes(codes))})
         problems.check()
         return result
 
@@ -159,6 +164,17 @@ class Biology:
                 )
             )
         return rows.assign(species=codes).drop(columns="place")
+
+    def _members(self, rows: pd.DataFrame) -> dict[str, list[str]]:
+        """The species of each code, once each. A code that we have already keeps its spelling."""
+        for row in rows.itertuples():
+            if self._code(row.code):
+                raise InputError(
+                    f"{row.place}: the code {row.code!r} is that of a species. Choose another."
+                )
+        spelled = {name_key(code): code for code in self.codes}
+        members = self._coded(rows, []).drop_duplicates().groupby("code")["species"].agg(list)
+        return {spelled.get(name_key(code), code): of for code, of in members.items()}
 
     def _ranked(self, priors: pd.DataFrame) -> pd.DataFrame:
         """Rows from the general to the particular, since the last that applies is the one used."""
@@ -213,12 +229,9 @@ class Biology:
         wanted = [*conventions.population_parameters, age, "survival_optimal", "omega"]
         wanted = list(dict.fromkeys([*wanted, "k_longline", *["k_net", "k_warp"] * trawl]))
         species, problems = self.species.loc[list(codes)], Problems()
-        rows: list[tuple] = []
-        table = self.priors[_PRIOR_COLUMNS].to_numpy()
-        for code, group, cryptic in species[["group", "cryptic_group"]].itertuples():
-            applying = table[np.isin(table[:, 0], ["all", cryptic, group, code])]
-            own = {row[1]: (code, *row[1:]) for row in applying}
-            rows += own.values()
+        priors = replace(self, species=species)._each(self.priors)
+        for code in codes:
+            own = set(priors["parameter"][priors["species"] == code])
             if lacking := [parameter for parameter in wanted if parameter not in own]:
                 hint = " or set its cryptic_group to 'Large seabirds' or 'Medium seabirds'"
                 problems.append(
@@ -239,12 +252,20 @@ class Biology:
         elif at_sea and (given == 0).any(axis=None):
             note("Where the monthly table has no p_nest it is 0, and where no p_southern, 1.")
         monthly = monthly.fillna({"p_nest": 0.0, "p_southern": 1.0}).reset_index()
-        priors = pd.DataFrame(rows, columns=_PRIOR_COLUMNS).astype({"a": float, "b": float})
         whole = {code: of for code, of in self.codes.items() if set(of) <= set(codes)}
         result = replace(self, species=species, priors=priors, monthly=monthly, codes=whole)
         if conventions.growth == "dillingham":  # so that priors that cannot agree cost no fit
             result._dillingham(np.random.default_rng(0), 1)
         return result
+
+    def _each(self, priors: pd.DataFrame) -> pd.DataFrame:
+        """For each species and parameter, the last of the rows that apply to it."""
+        rows: list[tuple] = []
+        table = priors[PRIOR_COLUMNS].to_numpy()
+        for code, group, cryptic in self.species[["group", "cryptic_group"]].itertuples():
+            applying = table[np.isin(table[:, 0], ["all", cryptic, group, code])]
+            rows += {row[1]: (code, *row[1:]) for row in applying}.values()
+        return pd.DataFrame(rows, columns=PRIOR_COLUMNS).astype({"a": float, "b": float})
 
     def _dillingham(self, rng: np.random.Generator, draws: int) -> dict[str, Floats]:
         priors = {name: self._prior(name) for name in dillingham.PARAMETERS}

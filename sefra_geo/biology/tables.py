@@ -15,6 +15,7 @@ from ..read.table import Source, Table, read_table
 from .priors import DISTRIBUTIONS
 
 SPECIES_COLUMNS = ["common_name", "scientific_name", "group", "cryptic_group"]
+PRIOR_COLUMNS = ["species", "parameter", "distribution", "a", "b"]
 CODE: dict[str, tuple[str, ...]] = {"species": ("species code", "code")}
 PARAMETERS = {  # and the range of each
     "breeding_pairs": (0, math.inf),
@@ -55,8 +56,8 @@ def read_priors(source: Source) -> pd.DataFrame:
     frame = pd.DataFrame(
         {
             "species": np.asarray(table.text("species")),
-            "parameter": _keyword(table, "parameter", list(PARAMETERS)),
-            "distribution": _keyword(table, "distribution", list(DISTRIBUTIONS)),
+            "parameter": read_keywords(table, "parameter", list(PARAMETERS)),
+            "distribution": read_keywords(table, "distribution", list(DISTRIBUTIONS)),
             "a": table.number("a", least=0),
             "b": table.number("b", least=0, optional=True),
             "place": table.places(),
@@ -123,14 +124,16 @@ def read_monthly(source: Source) -> pd.DataFrame:
 def read_codes(source: Source) -> pd.DataFrame:
     """Codes above species level: a row for each code and ``species`` that it contains."""
     table = read_table(source, {"code": (), "members": ()}, ["code", "members"])
-    members = [re.split(r"[\s,;]+", text) for text in table.text("members")]
+    members = [re.split(r"[\s,;]+", text.strip(" ,;")) for text in table.text("members")]
     frame = pd.DataFrame({"code": np.asarray(table.text("code")), "species": members})
-    table.refuse(frame["code"].duplicated(), "code", "which is listed above. Keep one row.")
+    table.refuse(
+        frame["code"].map(name_key).duplicated(), "code", "which is listed above. Keep one row."
+    )
     table.check()
     return frame.assign(place=table.places()).explode("species")
 
 
-def _keyword(table: Table, column: str, known: list[str]) -> np.ndarray:
+def read_keywords(table: Table, column: str, known: list[str]) -> np.ndarray:
     by_key = {name_key(name): name for name in known}
     words = table.convert(column, lambda text: by_key.get(name_key(text), ""), object)
     table.refuse(words == "", column, lambda text: f"which is not known. {suggest(text, known)}")
