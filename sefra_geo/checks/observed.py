@@ -1,0 +1,37 @@
+"""What a fit observed, in the forms that the checks share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..fitting import Fit
+from ..grid import Floats
+from ..messages import InputError
+from ..model.posterior import Posterior
+
+
+def with_observers(fit: Fit, name: str = "this fit") -> Posterior:
+    """The posterior of a fit that has observer data to be checked against."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{name} is a {type(fit).__name__}, not a Fit. Open one with Fit.load.")
+    if not fit._posterior.observed.sizes.get("stratum"):
+        raise InputError(
+            f"{name} has no observer data: its catchability is borrowed, so there are no captures "
+            "to check it against. Check the fit that it borrows from."
+        )
+    return fit._posterior
+
+
+def exposed(posterior: Posterior) -> np.ndarray:
+    """Whether a capture was possible, on (stratum, taxon)."""
+    return (posterior.data.exposure[0] > 0) @ posterior.observed["members"].values.T.astype(bool)
+
+
+def expected_blocks(posterior: Posterior) -> Iterator[tuple[slice, Floats]]:
+    """A few draws at a time, with their expected counts on (draw, stratum, taxon)."""
+    step = max(1, 2**21 // posterior.data.captures.size)
+    for start in range(0, len(posterior.birds), step):
+        draws = slice(start, start + step)
+        yield draws, posterior.expected_counts(draws)

@@ -1,0 +1,176 @@
+"""Ranking structures by how well each predicts captures that it was not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from ..fitting import Fit
+from ..messages import InputError, listing, warn
+from ..model.diagnostics import MAX_RHAT, convergence
+from ..model.estimate import Sampling, estimate
+from ..model.posterior import Posterior
+from . import psis
+from .observed import with_observers
+from .units import Count, common_units, log_chances, without
+
+_CLEAR = 4  # a smaller difference in elpd is no ground for a choice, whatever its standard error
+_PERIODS = {1: "month", 3: "quarter", 12: "all months"}
+
+
+@dataclass(frozen=True, eq=False)
+class Loo:
+    """What ``loo`` gives.
+
+    Attributes
+    ----------
+    ranking : pandas.DataFrame
+        A row for each fit, best first.
+    pointwise : pandas.DataFrame
+        A row for each fit and unit, with its ``elpd``, ``pareto_k`` and ``method``.
+    """
+
+    ranking: pd.DataFrame
+    pointwise: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return repr(self.ranking)
+
+
+def loo(fits: Mapping[str, Fit], *, refit: int = 0) -> Loo:
+    """Rank fits to the same data by leave-one-out prediction of their observed captures.
+
+    Parameters
+    ----------
+    fits : dict
+        Each fit, under a name of your choice.
+    refit : int
+        Fit each model again up to this many times, without the units on which importance sampling
+        fails. With more such units than refits, each refit leaves out several, as in k-fold.
+
+    Warns
+    -----
+    SefraWarning
+        If a fit's score cannot be trusted.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('give the fits by name, as in loo({"groups": fit, "species": other}).')
+    check_refit(refit)
+    posteriors = {name: with_observers(fit, str(name)) for name, fit in fits.items()}
+    units, counts = common_units(posteriors)
+    scores = {name: _smoothed(posteriors[name], counts[name], units) for name in fits}
+    # Every fit is refitted without the same units, so that none has more data than another.
+    failed = np.flatnonzero(np.any([~table["reliable"] for table in scores.values()], axis=0))
+    for fold in range(min(refit, len(failed))):
+        for name, table in scores.items():
+            _refit(posteriors[name], counts[name], failed[fold::refit], table)
+    for name, table in scores.items():
+        _report(name, table, posteriors[name])
+    pointwise = pd.concat(scores, names=["fit"]).reset_index("fit").reset_index(drop=True)
+    tables = _ranking(scores, posteriors), pointwise
+    simulated = any(fit._simulated for fit in fits.values())
+    return Loo(*(table.assign(data="simulated") if simulated else table for table in tables))
+
+
+def check_refit(refit: int) -> None:
+    if (
+        isinstance(refit, bool)
+        or not isinstance(refit, int | np.integer)
+        or refit < 0
+        or refit == 1
+    ):
+        raise InputError(
+            f"refit is {refit!r}. Give 0, or a number of refits from 2 up, such as 10."
+        )
+
+
+def _smoothed(posterior: Posterior, counts: Sequence[Count], units: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for own, of_totals in zip(*log_chances(posterior, counts, len(units)), strict=True):
+        weights, k = psis.smooth(-own)
+        rows.append((logsumexp(weights + of_totals), k, "psis", psis.trusted(-own, k), False))
+    names = ["elpd", "pareto_k", "method", "reliable", "rough"]
+    return units.join(pd.DataFrame(rows, columns=names))
+
+
+def _refit(
+    posterior: Posterior, counts: Sequence[Count], units: np.ndarray, table: pd.DataFrame
+) -> None:
+    """Put into ``table`` the scores of these units, from a fit that never saw them."""
+    held = [count for count in counts if count.unit in units]
+    sizes = posterior.draws.sizes
+    sampling = Sampling(seed=posterior.seed, chains=sizes["chain"], draws=sizes["draw"])
+    again = estimate(without(posterior, held), posterior.biology, posterior.model, sampling)
+    whole = replace(again, observed=without(posterior, []))
+    chances = log_chances(whole, held, len(table))[1][units]
+    table.loc[units, "elpd"] = logsumexp(chances, axis=1) - np.log(chances.shape[1])
+    table.loc[units, "method"] = "refit" if len(units) == 1 else "k-fold"
+    table.loc[units, "reliable"] = _converged(again)
+    table.loc[units, "rough"] = softmax(chances, axis=1).max(axis=1) > 0.5
+
+
+def _converged(posterior: Posterior) -> bool:
+    figures = convergence(posterior)
+    return figures["max_rhat"] < MAX_RHAT and not figures["divergences"]
+
+
+def _report(name: str, table: pd.DataFrame, posterior: Posterior) -> None:
+    smoothed = table["method"] == "psis"
+    if not _converged(posterior):
+        warn(f"The fit {name} did not converge, so its score is not reliable. Ask for more draws.")
+    if failed := (smoothed & ~table["reliable"]).sum():
+        warn(
+            f"Leave-one-out is not reliable for {name}: Pareto k is too high in {failed} of "
+            f"{len(table)} units, so its score is probably too good. Refit without them: "
+            "--refit 10, or refit=10 in Python."
+        )
+    if (~smoothed & ~table["reliable"]).any():
+        warn(f"A refit of {name} did not converge, so its score is not reliable. Use more draws.")
+    if len(rough := table[table["rough"]]):
+        places = dict.fromkeys(rough["species"] + " in " + rough["fishery"])
+        warn(
+            f"Without them, {name} hardly ever predicts the captures of {listing(places)}. Its "
+            "score there rests on one draw: it is poor, but may be less poor than is shown."
+        )
+
+
+def _ranking(
+    scores: Mapping[str, pd.DataFrame], posteriors: Mapping[str, Posterior]
+) -> pd.DataFrame:
+    order = sorted(scores, key=lambda name: -scores[name]["elpd"].sum())
+    sound = {
+        name: bool(table["reliable"].all()) and _converged(posteriors[name])
+        for name, table in scores.items()
+    }
+    best, rows = scores[order[0]], []
+    periods = sorted(set(best["last_month"] - best["first_month"] + 1))
+    for rank, name in enumerate(order, 1):
+        table = scores[name]
+        gaps = table["elpd"] - best["elpd"]
+        verdict = "worse" if -gaps.sum() > max(_CLEAR, 2 * _error(gaps)) else "no clear difference"
+        verdict = "best" if rank == 1 else verdict
+        rows.append(
+            {
+                "fit": name,
+                "rank": rank,
+                "elpd": table["elpd"].sum(),
+                "elpd_se": _error(table["elpd"]),
+                "elpd_diff": gaps.sum(),
+                "elpd_diff_se": _error(gaps),
+                "verdict": verdict if sound[name] and sound[order[0]] else "unreliable",
+                "period": " or ".join(_PERIODS[months] for months in periods),
+                "units": len(table),
+                "unreliable_units": int((~table["reliable"]).sum()),
+                "refitted_units": int((table["method"] != "psis").sum()),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _error(terms: pd.Series) -> float:
+    """The standard error of a sum."""
+    return float(np.sqrt(len(terms) * terms.var()))

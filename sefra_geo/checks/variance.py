@@ -1,0 +1,134 @@
+"""Which input makes each species' risk ratio uncertain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..biology.draws import CRYPTIC
+from ..grid import Floats
+from ..messages import InputError, warn
+from ..model.evidence import half_width
+from ..results.core import Results
+
+_POPULATION = {
+    "breeding_pairs": "count the breeding pairs",
+    "p_breeding": "measure the share of adults that breed",
+    "age_current": "measure the age at first breeding",
+    "age_optimal": "measure the age at first breeding in good conditions",
+    "survival_current": "measure adult survival",
+    "survival_optimal": "measure adult survival in good conditions",
+}
+_REMEDIES = _POPULATION | {
+    "r_max": "measure breeding success and the survival of young birds",
+    "observed_overlap": "state the observed overlap in {} more exactly",
+    "catchability": "observe more of the effort in {}",
+    "total_overlap": "state the total overlap in {} more exactly",
+    "p_alive": "record whether birds caught in {} are alive",
+    "p_net": "record whether trawl captures are in the net or on a warp",
+    "k_longline": "measure how many hooked birds are lost before the haul",
+    "k_net": "measure how many birds are lost from trawl nets",
+    "k_warp": "measure how many birds die unseen on trawl warps",
+    "p_observed": "measure the share of captures that observers see",
+    "omega": "measure survival after release",
+}
+_UNLOGGED = ("observed_overlap", "p_alive", "p_net", "omega")  # they may be zero, or less
+_GEAR = {"k_longline": "longline", "p_net": "Trawl", "k_net": "Trawl", "k_warp": "Trawl"}
+_FEW = 400  # draws, below which only straight lines are fitted
+_COLUMNS = ["species", "input", "fishery", "share", "variance", "top_driver", "remedy"]
+
+
+def drivers(results: Results) -> pd.DataFrame:
+    """Each input's share of the variance of each species' log risk ratio, largest first.
+
+    A species' shares sum to one. ``top_driver`` marks the largest that a study could reduce, and
+    ``remedy`` says which study. What correlated inputs explain together goes to the population
+    first, because observers measure only catchability × population. A species without deaths has
+    no rows.
+    """
+    if not isinstance(results, Results):
+        raise InputError(
+            f"drivers needs Results, not a {type(results).__name__}: risk depends on the total "
+            "effort. Give it what Fit.predict returns."
+        )
+    posterior, rows = results._posterior, []
+    deaths = results._captures * posterior.multipliers.deaths
+    if len(deaths) < _FEW:
+        warn(f"{len(deaths)} draws are too few to say what drives risk. Ask for {_FEW} or more.")
+    candidates = list(_inputs(results))
+    means, totals = deaths.mean(axis=0).T, deaths.sum(axis=1).T.copy()
+    methods, names = posterior.observed.method.values, posterior.fisheries.tolist()
+    for s, (species, mean, total) in enumerate(zip(posterior.species, means, totals, strict=True)):
+        fisheries = [f for f in np.argsort(-mean, kind="stable") if mean[f] > 0]
+        if not fisheries:
+            continue
+        used = {"Trawl" if methods[f] == "Trawl" else "longline" for f in fisheries}
+        inputs = {}
+        for name, values in candidates:
+            if values.ndim == 3:
+                inputs |= {(name, names[f]): values[s, f] for f in fisheries}
+            elif name not in _GEAR or _GEAR[name] in used:
+                inputs[name, ""] = values[s]
+        inputs = {key: values for key, values in inputs.items() if np.ptp(values) > 1e-9}
+        parts = split_variance(_log(total / results._pst[:, s]), list(inputs.values()))
+        found = dict(zip([*inputs, ("interactions", "")], parts, strict=True))
+        # A count may be zero and so have no logarithm. This is the variance of the logarithm of a
+        # log-normal variable that has the Poisson's mean and variance.
+        found["chance", ""] = np.log1p(
+            1 / (int(results.overlap.n_years) * total.clip(1e-300))
+        ).mean()
+        top, whole = max(inputs, key=found.__getitem__, default=None), sum(found.values())
+        for key in sorted(found, key=found.__getitem__, reverse=True):
+            remedy = _REMEDIES.get(key[0], "").format(key[1])
+            rows.append((species, *key, found[key] / whole, found[key], key == top, remedy))
+    return results._finished(pd.DataFrame(rows, columns=_COLUMNS))
+
+
+def _inputs(results: Results) -> Iterator[tuple[str, Floats]]:
+    """All that enters risk, in order of credit, on (species, [fishery,] draw)."""
+    posterior = results._posterior
+    growth = ["r_max"] * (posterior.biology._conventions.growth == "dillingham")
+    stated = results.overlap.reindex(species=posterior.species, fill_value=0)
+    overlap = None
+    if half_width(stated).any():
+        nominal = posterior.catchability * posterior.density_overlap(stated.values)
+        overlap = np.divide(results._captures, nominal, out=nominal, where=nominal > 0)
+    draws = {
+        **{name: posterior.optional(name) for name in (*_POPULATION, *growth)},
+        "observed_overlap": posterior.optional("overlap_position"),
+        "catchability": posterior.catchability,
+        "total_overlap": overlap,
+        "p_alive": posterior.by_species("psi"),
+        "p_net": posterior.by_species("p_net"),
+        **{name: posterior.optional(name) for name in CRYPTIC},
+    }
+    for name, values in draws.items():
+        if values is not None:
+            yield name, np.ascontiguousarray((values if name in _UNLOGGED else _log(values)).T)
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.maximum(values, 1e-300))
+
+
+def split_variance(outcome: Floats, inputs: Sequence[Floats]) -> Floats:
+    """The variance that each input explains beyond those before it, and then what is left.
+
+    Each input enters a regression as a cubic. The last row of the Cholesky factor of the
+    correlations holds what each term adds in turn.
+    """
+    degree = 3 if len(outcome) >= _FEW else 1
+    terms = np.empty((degree * len(inputs) + 1, len(outcome)))
+    terms[-1] = outcome
+    for i, values in enumerate(inputs):
+        terms[degree * i] = centred = values - values.mean()
+        for row in range(degree * i + 1, degree * (i + 1)):
+            np.multiply(terms[row - 1], centred, out=terms[row])
+    terms -= terms.mean(axis=1, keepdims=True)
+    products = terms @ terms.T
+    spread = np.sqrt(np.diag(products)).clip(1e-150)
+    ridge = 1e-10 * np.eye(len(terms))  # a proxy's draws repeat its lender's exactly
+    parts = np.linalg.cholesky(products / np.outer(spread, spread) + ridge)[-1] ** 2
+    return np.append(parts[:-1].reshape(-1, degree).sum(axis=1), parts[-1]) * outcome.var()

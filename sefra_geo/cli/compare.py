@@ -1,0 +1,87 @@
+"""``sefra compare``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .terminal import reporting, say, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..checks.runs import Comparison
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="Results folders.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="OUT.csv", help="Also write a table.")
+    ] = None,
+    refit: Annotated[
+        int, typer.Option(metavar="N", help="Refit up to N times where leave-one-out fails.")
+    ] = 0,
+) -> None:
+    """Risk under several runs, side by side, and which structure predicts captures best."""
+    from .. import checks
+    from ..export.folder import write_file
+    from ..export.formats import csv_bytes
+    from .spatial import _check_output
+
+    with reporting():
+        if out:
+            _check_output(out, ".csv", [folder for folder in folders if folder.exists()])
+        found = checks.compare(folders, refit=refit)
+        _show(found)
+        if out:
+            ranking = found.ranking.drop(columns="data", errors="ignore")
+            write_file(out, csv_bytes(found.risk.merge(ranking, on="run", how="left")))
+            say(f"The comparison is in {out}.")
+
+
+def _show(found: Comparison) -> None:
+    labels = {
+        run["run"]: run["run"] + " (SIMULATED)" * bool(run.get("data"))
+        for run in found.runs.to_dict("records")
+    }
+    runs = [
+        [labels[run.run], run.structure, f"{run.phi:g}", str(run.warnings)]
+        for run in found.runs.itertuples()
+    ]
+    show_table("Runs", ["Run", "Structure", "phi", "Warnings"], runs, left=2)
+    cells = {
+        (row.species, row.run): f"{row.risk_ratio_median:.2f} "
+        f"({row.risk_ratio_lower:.2f}-{row.risk_ratio_upper:.2f}) {row.category}"
+        for row in found.risk.itertuples()
+    }
+    names = list(labels)
+    for start in range(0, len(names), 4):  # more columns would be cut short on a narrow terminal
+        shown = names[start : start + 4]
+        rows = [
+            [species, *(cells.get((species, name), "not assessed") for name in shown)]
+            for species in found.risk["species"].unique()
+        ]
+        headings = ["Species", *(labels[name] for name in shown)]
+        show_table("Risk ratio: median (95%)", headings, rows, left=len(headings))
+    if len(found.ranking):
+        for _, ranking in found.ranking.groupby("data_set"):
+            _show_ranking(ranking, labels)
+
+
+def _show_ranking(ranking: pd.DataFrame, labels: dict[str, str]) -> None:
+    rows = [
+        [
+            labels[row.run],
+            row.verdict,
+            f"{row.elpd:.1f}",
+            f"{row.elpd_diff:.1f}",
+            f"{row.elpd_diff_se:.1f}",
+            f"{row.unreliable_units} of {row.units}",
+        ]
+        for row in ranking.itertuples()
+    ]
+    title = f"Leave-one-out, by fishery, species and {ranking['period'].iloc[0]}"
+    headings = ["Run", "Verdict", "elpd", "Difference", "SE", "Unreliable units"]
+    show_table(title, headings, rows, left=2)
