@@ -1,0 +1,1 @@
+"""Our figures beside the published ones. ``python -m validation`` writes docs/validation.md."""

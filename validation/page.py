@@ -1,0 +1,230 @@
+"""The validation page: the prose of template.md, with every figure and table filled in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from string import Template
+
+import numpy as np
+import pandas as pd
+
+from . import calibration, edwards2022, edwards2023, great_albatross, meyer2023, ochi2018
+from .common import FIGURES, FOLDER, from_draws
+
+Part = tuple[list[list[str]], dict[str, str]]  # rows of the summary, and fields of the template
+_HEADINGS = {
+    "risk_ratio": "Risk ratio",
+    "deaths": "Deaths",
+    "captures": "Captures",
+    "adults": "Adults",
+    "adults_thousands": "Adults, thousands",
+    "pst": "PST",
+    "pst_phi_1": "PST",
+}
+
+
+def _number(value: float) -> str:
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 3, unique=False, fractional=False, trim="-")
+
+
+def _figure(row: pd.Series, prefix: str = "") -> str:
+    centre, lower, upper = (_number(row[prefix + name]) for name in FIGURES)
+    return f"{centre} ({lower}, {upper})"
+
+
+def _ours(row: pd.Series) -> str:
+    return _figure(row, "our_") if row["inside"] else f"**{_figure(row, 'our_')}**"
+
+
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _wide(table: pd.DataFrame) -> str:
+    """A row for each label, and two columns for each quantity. Rows that read alike are merged."""
+    quantities, labels = (table.index.unique(level) for level in (0, 1))
+    header = [str(labels.name).capitalize()]
+    for quantity in quantities:
+        header += [f"{_HEADINGS.get(quantity, f'`{quantity}`')}: paper", "Ours"]
+    rows: dict[tuple[str, ...], list[str]] = {}
+    for label in labels:
+        cells = (show(table.loc[q, label]) for q in quantities for show in (_figure, _ours))
+        rows.setdefault(tuple(cells), []).append(label)
+    return _markdown(header, ([", ".join(same), *cells] for cells, same in rows.items()))
+
+
+def _long(paper: pd.DataFrame, columns: dict[str, pd.DataFrame]) -> str:
+    """A row for each published figure, and a column for each of our versions of it."""
+    rows = (
+        [key[1], _figure(row), *(_ours(table.loc[key]) for table in columns.values())]
+        for key, row in paper.iterrows()
+    )
+    return _markdown([str(paper.index.names[1]).capitalize(), "Paper", *columns], rows)
+
+
+def _line(what: str, passed: pd.Series, how: str = "inside", least: int | None = None) -> list[str]:
+    target = "" if least is None else f"{least}: {_met(passed.sum() >= least)}"
+    return [what, f"{passed.sum()} of {len(passed)} {how}", target]
+
+
+def _met(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def _edwards2023() -> Part:
+    tables, warnings = edwards2023.compare()
+    inside = {number: table["inside"] for number, table in tables.items()}
+    summary = [
+        _line("Edwards 2023, Table 19: risk ratios", inside["19"]["risk_ratio"], least=25),
+        _line("Edwards 2023, Table 19: deaths", inside["19"]["deaths"], least=23),
+        _line("Edwards 2023, Table 19: captures", inside["19"]["captures"]),
+        _line("Edwards 2023, Table 15: catchability", inside["15"]),
+        _line("Edwards 2023, Table 18: adults", inside["18"]["adults_thousands"]),
+        _line("Edwards 2023, Table 18: growth rates and PSTs", inside["18"][["r_max", "pst"]]),
+        _line("Edwards 2023, Table 4: cryptic multipliers", inside["4"]),
+        _line("Edwards 2023, Table A6: priors", inside["A6"]),
+    ]
+    fields = {f"table_{number}": _wide(table) for number, table in tables.items()}
+    risk = tables["19"].loc["risk_ratio"]
+    return summary, fields | {
+        "rank_correlation": f"{risk['centre'].corr(risk['our_centre'], method='spearman'):.2f}",
+        "conflicts": str(sum("overrode the prior" in warning for warning in warnings)),
+    }
+
+
+def _edwards2022() -> Part:
+    table = edwards2022.compare()
+    error = table["error"].abs()
+    summary = [
+        _line(f"Edwards 2022, Table 5: {what}", error[name] <= 0.03, "within 3%", least)
+        for what, name, least in (
+            ("growth rates", "r_max", 27),
+            ("PSTs", "pst_phi_1", 27),
+            ("adults", "adults", None),
+        )
+    ]
+    worst = {
+        f"worst_{name}": f"{error[name].max():.1%} ({error[name].idxmax()})"
+        for name in error.index.unique(0)
+    }
+    return summary, {"table_5": _wide(table), **worst}
+
+
+def _ochi2018() -> Part:
+    scenarios = {number: ochi2018.compare(number) for number in (1, 2)}
+    first, second = scenarios.values()
+    narrow = ochi2018.terms(2, ochi2018.narrowed(second.draws))
+    summary = [
+        _line(
+            "Ochi 2018, Table 4, Scenario 1: intercept and fisheries",
+            first.terms["inside"].drop("New Zealand", level=1),
+        ),
+        _line(
+            "Ochi 2018, Table 4, Scenario 2: every term",
+            second.terms["inside"].drop("New Zealand", level=1),
+        ),
+    ]
+    fields = {
+        "ochi_1": _long(first.terms, {"Ours": first.terms}),
+        "ochi_2": _long(
+            second.terms, {"Ours": second.terms, f"Ours, σ below {ochi2018.NARROW}": narrow}
+        ),
+        "narrow": str(ochi2018.NARROW),
+        "sigma": _figure(from_draws(second.draws["species_sd"].expand_dims("one")).iloc[0]),
+    }
+    for number, scenario in scenarios.items():
+        table = scenario.catchability
+        table = table * np.where(table.columns == "captures", 1, 1000)
+        holds = table["product"].between(table["our_lower"], table["our_upper"])
+        what = f"Ochi 2018, Scenario {number}: products of the terms"
+        summary.append(_line(what, holds, "inside our interval"))
+        rows = (
+            [
+                str(pair),
+                *map(_number, row[["captures", "crude"]]),
+                _number(row["product"]) if holds[pair] else f"**{_number(row['product'])}**",
+                _figure(row, "our_"),
+            ]
+            for pair, row in table.iterrows()
+        )
+        header = ["Species and fishery", "Captures", "Crude", "Paper's product", "Ours"]
+        fields[f"ochi_q_{number}"] = _markdown(header, rows)
+    return summary, fields
+
+
+def _meyer2023() -> Part:
+    tables = {f"Ours, as {name}": meyer2023.compare(name) for name in ("published", "intended")}
+    table = tables["Ours, as published"]
+    limits = table[["our_lower", "our_upper"]].to_numpy() / table[["lower", "upper"]]
+    close = (limits - 1).abs().max(axis=1) <= 0.1
+    summary = [
+        _line("Meyer 2023, Table 8, as published: means", table["inside"]),
+        _line("Meyer 2023, Table 8, as published: limits", close, "with both within 10%"),
+    ]
+    return summary, {"table_8": _long(table, tables)}
+
+
+def _calibration() -> Part:
+    trials = calibration.stored()
+    ranks, coverage = calibration.uniformity(trials), calibration.coverage(trials)
+    level = calibration.LEVEL / len(ranks)
+    name = f"Calibration on {len(trials)} simulated data sets"
+    summary = [_line(f"{name}: ranks", ranks["p"] > level, "uniform", len(ranks))]
+    for column, what in (("covered_species", "species"), ("covered_cells", "species and fishery")):
+        share, error = coverage.loc[column]
+        summary.append(
+            [
+                f"{name}: 95% intervals for deaths by {what}",
+                f"cover {share:.1%} (standard error {error:.1%})",
+                f"92-98%: {_met(0.92 <= share <= 0.98)}",
+            ]
+        )
+    rows = (
+        [str(quantity), " ".join(map(_number, row.drop("p"))), f"{row['p']:.3f}"]
+        for quantity, row in ranks.iterrows()
+    )
+    return summary, {
+        "ranks": _markdown(["Quantity (simulated)", "Ranks in each tenth", "p"], rows),
+        "data_sets": str(len(trials)),
+        "level": f"{level:.4f}",
+        "diverged": str((trials["divergences"] > 0).sum()),
+        "worst_rhat": f"{trials['max_rhat'].max():.3f}",
+    }
+
+
+def _great_albatross(reference: Path | None) -> Part:
+    if reference is None:
+        note = "Skipped: `SEFRA_REFERENCE` was not set when this page was made."
+        return [["Great albatrosses", "skipped", ""]], {"great_albatross": note}
+    table = great_albatross.compare(reference)
+    default, effect, unidentified = (row for _, row in table.iterrows())
+    calm = effect["p_breeding"] > 0.7 and not effect["conflicts"] and not effect["divergences"]
+    fitted = np.array([default["fitted"], unidentified["fitted"]])
+    summary = [
+        [
+            "Great albatrosses: DIX's breeding probability with a species effect",
+            f"{effect['p_breeding']:.2f}",
+            f"Above 0.70, with no conflict or divergence: {_met(calm)}",
+        ],
+        [
+            "Great albatrosses: fitted captures without and with unidentified birds",
+            " and ".join(map(_number, fitted)),
+            f"About 96 and 125: {_met(np.allclose(fitted, [96, 125], rtol=0.03))}",
+        ],
+    ]
+    header = ["Model", "DIX's breeding probability", "Warnings of conflict", "Divergences"]
+    shown = table[["p_breeding", "conflicts", "divergences", "fitted"]]
+    rows = ([str(name).capitalize(), *map(_number, row)] for name, row in shown.iterrows())
+    return summary, {"great_albatross": _markdown([*header, "Fitted captures"], rows)}
+
+
+def text(reference: Path | None) -> str:
+    parts = [_edwards2023(), _edwards2022(), _ochi2018(), _meyer2023()]
+    parts += [_calibration(), _great_albatross(reference)]
+    summary = _markdown(["Check", "Result", "Target"], (row for rows, _ in parts for row in rows))
+    fields = {name: value for _, part in parts for name, value in part.items()}
+    template = Template((FOLDER / "template.md").read_text(encoding="utf-8"))
+    return template.substitute(fields, summary=summary)
