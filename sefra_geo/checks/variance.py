@@ -65,7 +65,7 @@ def drivers(results: Results) -> pd.DataFrame:
         if not fisheries:
             continue
         used = {"Trawl" if methods[f] == "Trawl" else "longline" for f in fisheries}
-        inputs = {}
+        inputs: dict[tuple[str, str], Floats] = {}
         for name, values in candidates:
             if values.ndim == 3:
                 inputs |= {(name, names[f]): values[s, f] for f in fisheries}
