@@ -1,13 +1,18 @@
 # The public interface. __init__.py reads this file to import each name lazily.
+from . import checks as checks
 from . import regions as regions
 from ._version import __version__ as __version__
 from .assessment.example import copy_example as copy_example
 from .assessment.run import run as run
 from .biology import Biology as Biology
+from .biology.cryptic import Cryptic as Cryptic
 from .cubes import align as align
 from .cubes import regrid as regrid
 from .density.files import read_density as read_density
+from .density.ranges import density_from_range as density_from_range
 from .density.relative import as_density as as_density
+from .density.relative import join_density as join_density
+from .density.tracks import density_from_tracks as density_from_tracks
 from .effort.files import read_effort as read_effort
 from .effort.files import read_records as read_records
 from .effort.records import EffortFile as EffortFile
@@ -20,6 +25,7 @@ from .grid import Grid as Grid
 from .messages import InputError as InputError
 from .messages import SefraWarning as SefraWarning
 from .model.options import Model as Model
+from .observer.captures import CaptureFile as CaptureFile
 from .observer.captures import read_captures as read_captures
 from .observer.core import Observations as Observations
 from .observer.core import read_observer as read_observer
@@ -30,3 +36,4 @@ from .regions import Regions as Regions
 from .regions.zonal import clip as clip
 from .regions.zonal import zonal as zonal
 from .results.core import Results as Results
+from .results.threshold import pst as pst

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from .biology import Biology
+from .biology.cryptic import Cryptic
 from .density.relative import as_density
 from .effort.footprint import Effort, Footprint, Years
 from .effort.records import fishery_name, relabel
@@ -17,7 +18,7 @@ from .export.folder import write_file
 from .messages import InputError, choose, listing, warn
 from .model import diagnostics, storage
 from .model.borrowing import PUBLISHED
-from .model.estimate import Sampling
+from .model.estimate import Sampling, assuming
 from .model.options import Model
 from .model.posterior import Posterior
 from .observer.core import Observations
@@ -65,6 +66,13 @@ class Fit:
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(data="simulated") if self._simulated else table
+
+    def with_cryptic(self, cryptic: Cryptic) -> Fit:
+        """The same fit under another assumption about unseen deaths, without refitting.
+
+        What the assumption does not set returns to the biology's own prior.
+        """
+        return replace(self, _posterior=assuming(self._posterior, cryptic))
 
     def predict(
         self, density: xr.DataArray, effort: Effort, *, years: Years | None = None

@@ -6,6 +6,7 @@ TABLE_BYTES = 4 * 2**30  # one table file, or all that one zip or gzip file unpa
 WORKBOOK_BYTES = 2**30  # a workbook, unpacked
 SETTINGS_BYTES = 2**20  # a TOML file
 GRID_CELLS = 10**9  # one layer; the globe at 0.01° has 648 million
+PROJECTED_PIXELS = 5 * 10**7  # one layer of a projected raster
 MAP_CELLS = 10**7  # a grid that results are held on; the globe at 0.1° has 6.5 million
 DRAWS = 10**6  # chains × draws
 

@@ -70,6 +70,35 @@ def test_regions_share_out_the_cells_and_keep_names_as_text(out):
     assert gpd.read_file(out / "regions/zones.gpkg")["region"].iloc[0] == "=1+1"
 
 
+def test_deaths_by_flag_and_by_year(out):
+    west, east = sum(bands(out / "maps/deaths.tif").values())[0]
+    for key, expected in (
+        ("flag", {"NA": west, "ZA": east}),
+        ("year", {2018: 2 * west, 2019: 2 * east}),
+    ):
+        table = pd.read_csv(out / f"deaths_by_{key}.csv", keep_default_na=False)
+        assert table.groupby(key)["deaths_mean"].sum().to_dict() == pytest.approx(expected)
+
+
+def test_cryptic_assumptions_apply_to_a_saved_fit_and_in_the_file(out, tmp_path):
+    fit, overlap = (
+        sg.Fit.load(out / "posterior.nc"),
+        sg.read_overlap(out / "overlap.csv", column="total_overlap"),
+    )
+    seen = (
+        fit.with_cryptic(sg.Cryptic.ochi2018())
+        .with_cryptic(sg.Cryptic.none())
+        .predict_overlap(overlap)
+    )
+    dead = seen.deaths()["deaths_mean"] / seen.deaths()["captures_mean"]
+    assert_allclose(dead, [50 / 60, 20 / 40], rtol=0.06)
+    assert_allclose(seen.deaths()["cryptic_share_mean"], 0, atol=1e-12)
+    edit(toml := small_assessment(tmp_path), "[total]", '[cryptic]\nassumption = "none"\n[total]')
+    assert_allclose(
+        pd.read_csv(run(toml) / "deaths.csv")["deaths_mean"], seen.deaths()["deaths_mean"]
+    )
+
+
 def test_the_record_of_the_run(out):
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert (record["format"], record["seed"], record["device"], record["warnings"]) == (

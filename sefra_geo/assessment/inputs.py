@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..biology import Biology
+from ..biology.cryptic import Cryptic
 from ..effort.footprint import Footprint
 from ..fitting import Fit
 from ..messages import InputError, Problems, listing, warn
@@ -33,6 +34,7 @@ class Inputs:
     settings: Settings
     sampling: Sampling
     plan: Plan
+    cryptic: Cryptic | None
     total: xr.DataArray  # overlap
     places: Places | None
     regions: dict[str, Regions]
@@ -47,6 +49,7 @@ def load(path: Path) -> Inputs:
     methods = {name: fishery.method for name, fishery in settings.fisheries.items()}
     sampling = attempt(partial(_sampling, settings.model), f"{path}, [model]: ")
     biology = attempt(settings.biology.read)
+    cryptic = attempt(settings.cryptic.read) if settings.cryptic else None
     density = attempt(partial(settings.density.read, biology)) if settings.density else None
     sections = {"observed": settings.observed, "total": settings.total}
     overlaps = {
@@ -109,6 +112,8 @@ def load(path: Path) -> Inputs:
                 ready["observed"], captures, model=settings.model.options(), maps=maps, **shared
             )
         naming.check_units(plan.units, naming.units_of(total, methods))
+        if cryptic:  # a few draws show whether it fits these species
+            cryptic._draw(plan.biology, np.random.default_rng(0), 10)
     problems.check()
     if places is None:
         first, last = settings.total.years or (0, 0)
@@ -118,7 +123,7 @@ def load(path: Path) -> Inputs:
     simulated = settings.simulated or (density is not None and "simulated" in density.coords)
     simulated |= bool(saved and saved._simulated)
     sets = {name: found for name, found in regions.items() if found}
-    return Inputs(settings, sampling, plan, total, places, sets, observed, simulated)
+    return Inputs(settings, sampling, plan, cryptic, total, places, sets, observed, simulated)
 
 
 def _sampling(model: ModelSettings) -> Sampling:

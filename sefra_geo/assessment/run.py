@@ -56,6 +56,7 @@ def run_recorded(
     begin("fit")
     phi = inputs.settings.model.phi
     fit = carry_out(inputs.plan, inputs.sampling, phi, inputs.simulated)
+    fit = fit.with_cryptic(inputs.cryptic) if inputs.cryptic else fit
     results = fit._results(inputs.total, inputs.places)
     begin("write")
 
@@ -70,6 +71,8 @@ def run_recorded(
             "device": fit._posterior.stats.attrs["device"],
             "phi": phi,
             "model": vars(fit._posterior.model),
+            "preset": inputs.plan.biology.name,
+            "cryptic": inputs.cryptic.name if inputs.cryptic else "the biology's own",
             "n_years": int(results.overlap.n_years),
             "inputs": hashes,
             "diagnostics": {

@@ -12,6 +12,7 @@ from ..model.estimate import DEVICES
 from ..model.options import POPULATIONS, STRUCTURES, Model
 from ..read.settings import Section, beside_file, keyword, path_alone
 from .biology import BiologySettings
+from .cryptic import CrypticSettings
 from .density import DensitySettings
 from .effort import FisherySettings, TotalSettings
 from .observed import ObservedSettings
@@ -51,6 +52,7 @@ class Settings(Section):
     grid: GridSettings = GridSettings()
     density: Annotated[DensitySettings, path_alone] | None = None
     biology: BiologySettings
+    cryptic: CrypticSettings | None = None
     fisheries: dict[str, FisherySettings] = Field(min_length=1)
     observed: ObservedSettings | None = None
     total: TotalSettings

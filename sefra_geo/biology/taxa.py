@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 import re
 
-from ..messages import choose, warn
+import pandas as pd
+
+from ..messages import choose, listing, warn
 from ..read.files import name_key
 from .core import Biology, _shipped
 
@@ -110,3 +112,9 @@ def identify(name: str, biology: Biology) -> tuple[str, str] | None:
         if outer and inner and (outer == inner or outer[0] == inner[0] == "other"):
             return outer
     return None
+
+
+def count_by_species(captures: pd.DataFrame) -> str:
+    """Captures in words, by species and fishery."""
+    counts = captures.groupby(["species", "fishery"])["captures"].sum().sort_values(ascending=False)
+    return listing((f"{n:,.0f} {s} in {f}" for (s, f), n in counts.items()), 100)

@@ -29,7 +29,7 @@ def write_zonal(
 ) -> None:
     """Sum each band of a raster by region. ``reading`` is how to read a file of polygons."""
     with tracking() as inputs:
-        cube, regions = read_raster(raster), _regions(source, reading)
+        cube, regions = read_raster(raster, values=values), _regions(source, reading)
     _check_output(out, ".csv", inputs)
     stated, values = stated_values(cube), choose(values, VALUES, "--values")
     if stated not in (None, values):

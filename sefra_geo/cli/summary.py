@@ -36,7 +36,9 @@ def show_inputs(inputs: Inputs) -> None:
         .groupby(evidence["stratum_fishery"].values)
         .sum()
     )
-    counts = xr.Dataset({"captures": ("fishery", fitted[evidence.fishery.values].to_numpy())})
+    counts = xr.Dataset(
+        {"captures": ("fishery", fitted.reindex(evidence.fishery.values).fillna(0).to_numpy())}
+    )
     counts = counts.merge(evidence[["alive", "dead", "net", "warp"]].sum("taxon"))
     rows = [
         [str(fishery), str(one.method.item()), *(f"{one[name].item():,.0f}" for name in one)]
@@ -82,6 +84,4 @@ def _show_effort(inputs: Inputs) -> None:
     if total["source"].nunique() > 1:
         sums = total.groupby(["fishery", "source"])["effort"].sum()
         rows = [[*names, figure(effort)] for names, effort in sums.items()]
-        show_table(
-            "Total effort by source", ["Fishery", "Source", "Total"], rows, 2
-        )
+        show_table("Total effort by source", ["Fishery", "Source", "Total"], rows, 2)

@@ -28,7 +28,7 @@ def raster_records(file: EffortFile) -> pd.DataFrame:
     assert not isinstance(file.path, pd.DataFrame)
     parts = []
     for path, fields in match_pattern(file.path, {"fishery": "[^/]+?", **PERIOD_FIELDS}):
-        cube = read_raster(path, variable=file.variable, crs=file.crs)
+        cube = read_raster(path, variable=file.variable, crs=file.crs, values=file.values)
         if "fishery" in fields:
             cube = cube.assign_coords(fishery=fields["fishery"])
         records = cube_records(cube, file, str(path), named_period(path, fields))
@@ -44,7 +44,7 @@ def raster_records(file: EffortFile) -> pd.DataFrame:
 def cube_records(
     cube: xr.DataArray, file: EffortFile, name: str, period: Period | None = None
 ) -> pd.DataFrame:
-    cube = lazy(standardise(cube))
+    cube = lazy(standardise(cube, values=file.values))
     grid, layers = Grid.of(cube), layer_table(cube, file, name, period)
     layer, cell, effort = (np.concatenate(c) for c in zip(*occupied(cube, name), strict=True))
     boxes = Boxes.cells(grid, cell)
@@ -70,7 +70,11 @@ def layer_table(
 
     def coordinate(key: str, default: Any) -> np.ndarray:
         found = cube.coords.get(key)
-        return spread(default, ()) if found is None else spread(found.values, found.dims)
+        return (
+            spread(default, ())
+            if found is None
+            else spread(found.values.astype(object), found.dims)
+        )
 
     periods = [period or WHOLE_YEAR]
     if when and not (period and cube.sizes[when] == 1):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..boxes import EDGES, Boxes
-from ..messages import InputError, note
+from ..messages import InputError, note, warn
 from ..read.files import name_key
 from ..read.records import WHEN, WHERE, read_when
 from ..read.sheets import Sheet
@@ -74,7 +74,13 @@ def plain_records(table: Table, file: EffortFile, known: Sequence[str]) -> pd.Da
     effort = np.ones(len(table)) if file.each_row else table.number("effort", least=0)
     labels = {name: table.text(name, default="") for name in ("flag", "gear", "area")}
     if all(edge in table for edge in EDGES):
-        boxes = _edges(table, np.asarray(labels["area"] != ""))
+        named = np.asarray(labels["area"] != "")
+        boxes = _edges(table, named)
+        if file.areas is None and (named & (boxes.east - boxes.west > 5)).any():
+            warn(
+                f"{table.name}: the effort of named areas is spread over their bounding boxes, "
+                "which reach beyond them. To keep it within their polygons, give `areas`."
+            )
     elif "lon" in table and "lat" in table:
         lon, lat = table.degrees("lon", "lon"), table.degrees("lat", "lat")
     elif "area" in table and not any(name in table for name in (*WHERE, *EDGES)):

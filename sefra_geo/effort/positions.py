@@ -100,8 +100,8 @@ def _tidied(boxes: Boxes, size: float | Floats) -> Boxes:
 
 
 def _on(values: Floats, size: float, offset: float) -> bool:
-    cells = values / size - offset
-    return bool((np.abs(cells - cells.round()) * size < 2e-5).all())
+    parts = (part / size - offset for part in (values[:1000], values[1000:]))  # most fail early
+    return all((np.abs(cells - cells.round()) * size < 2e-5).all() for cells in parts)
 
 
 def _lattice(

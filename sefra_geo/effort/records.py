@@ -118,7 +118,7 @@ def make_records(**columns: Any) -> pd.DataFrame:
     def labels(values: Any) -> pd.Categorical:
         if isinstance(values, str):
             return pd.Categorical.from_codes(np.zeros(len(effort), np.int8), [values])
-        return pd.Categorical(values).remove_unused_categories()
+        return _trimmed(pd.Categorical(values))
 
     unit = labels(columns["unit"])
     plain = [plain_unit(name) for name in unit.categories]
@@ -173,7 +173,13 @@ def relabel(labels: Any, names: Mapping[str, str]) -> pd.Categorical:
     """Labels with some renamed. Several may take the same new name."""
     labels = pd.Categorical(labels)
     renamed = pd.array([names.get(label, label) for label in labels.categories], dtype="str")
-    return pd.Categorical(renamed)[labels.codes].remove_unused_categories()
+    return _trimmed(pd.Categorical(renamed)[labels.codes])
+
+
+def _trimmed(labels: pd.Categorical) -> pd.Categorical:
+    """Without unused categories. Looking first is far quicker, on millions of rows."""
+    used = np.isin(np.arange(len(labels.categories)), pd.unique(labels.codes))
+    return labels if used.all() else labels.remove_unused_categories()
 
 
 def stated_unit(file: EffortFile, fisheries: pd.Categorical, name: str) -> pd.Categorical | None:

@@ -10,6 +10,7 @@ from ..grid import Grid
 from ..model.summary import STATISTICS
 from ..regions import Regions
 from ..results.core import Results
+from ..results.places import Zoning
 from .formats import csv_bytes, file_names, geopackage_bytes, geotiff_bytes
 
 File = tuple[str, bytes]
@@ -32,7 +33,13 @@ def result_files(
     yield "overlap.csv", csv_bytes(_overlap_table(results))
     if results._places is not None:
         grid = results._places.grid(grid)
-        results._places.prepare([(grid, False), *((found, False) for found in regions.values())])
+        fleets = results._places.footprint.fleets
+        labels = [key for key in ("flag", "source") if fleets[key].nunique() > 1]
+        labels += ["year"] * bool(fleets["year"].nunique() > 1 and fleets["year"].all())
+        zonings: list[Zoning] = [grid, *regions.values(), *[None] * bool(labels)]
+        results._places.prepare((zoning, zoning is None) for zoning in zonings)
+        for key in labels:
+            yield f"deaths_by_{key}.csv", csv_bytes(results.deaths_by(["species", key]))
         yield from _maps(results, grid)
         for name, stem in file_names(regions, _REGION_TABLES).items():
             yield from _region_files(results, regions[name], stem)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from .. import limits
 from ..biology import Biology
+from ..biology.cryptic import Cryptic
 from ..biology.draws import draw_cryptic, draw_growth, draw_population
 from ..biology.equations import adults, birds
 from ..biology.tables import PARAMETERS
 from ..grid import Floats
 from ..messages import InputError, choose
-from ..read.files import name_key
 from .data import condensed, density_overlap, to_arrays
 from .options import Model
 from .posterior import Posterior
@@ -100,7 +101,7 @@ def assemble(
     values = (
         values
         | draw_growth(biology, rng, chains * each, values)
-        | draw_cryptic(biology, rng, chains * each)
+        | _cryptic(biology, seed, chains * each)
     )
     values["adults"] = adults(values["breeding_pairs"], values["p_breeding"])
     if biology._conventions.whole_population:
@@ -129,9 +130,28 @@ def assemble(
     return Posterior(draws, stats.assign_coords(numbers), evidence, biology, model, int(seed))
 
 
+def _cryptic(biology: Biology, seed: int, count: int) -> dict[str, Floats]:
+    return draw_cryptic(biology, np.random.default_rng([seed, 8]), count)
+
+
+def assuming(posterior: Posterior, cryptic: Cryptic) -> Posterior:
+    """A posterior with other cryptic multipliers. They are in no likelihood, so need no refit."""
+    biology, seed, like = posterior.biology, posterior.seed, posterior.draws["adults"]
+    count = len(posterior.birds)
+    values = _cryptic(biology, seed, count) | cryptic._draw(
+        biology, np.random.default_rng([seed, 9]), count
+    )
+    draws = posterior.draws.assign(
+        {name: (like.dims, v.reshape(like.shape)) for name, v in values.items()}
+    )
+    return replace(posterior, draws=draws.assign_attrs(cryptic=cryptic.name))
+
+
 def _base_fishery(evidence: xr.Dataset, model: Model) -> int:
     fisheries = evidence.fishery.values.tolist()
     if model.base_fishery:
         return fisheries.index(choose(model.base_fishery, fisheries, "the base fishery"))
-    usual = [i for i, name in enumerate(fisheries) if name_key(name) in ("newzealand", "nz", "nzl")]
+    usual = [
+        i for i, name in enumerate(fisheries) if re.fullmatch("new.?zealand|nzl?", name.lower())
+    ]
     return usual[0] if usual and model.structure != "edwards" else 0

@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from ..biology import Biology
+from ..biology.taxa import count_by_species
 from ..grid import Floats
 from ..messages import InputError, listing, note, warn
-from ..observer.naming import count_by_species
 from ..periods import MONTHS, ranges
 
 COUNTS = ("alive", "dead", "net", "warp")

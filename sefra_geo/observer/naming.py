@@ -54,8 +54,3 @@ def name_captures(
             + mixed * bool(partial)
         )
     return captures.assign(fishery=captures["fishery"].map(names), species=code)[code.notna()]
-
-
-def count_by_species(captures: pd.DataFrame) -> str:
-    counts = captures.groupby(["species", "fishery"])["captures"].sum().sort_values(ascending=False)
-    return listing((f"{n:,.0f} {s} in {f}" for (s, f), n in counts.items()), 100)

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from ..biology.taxa import count_by_species
 from ..boxes import Boxes, cell_shares
 from ..effort.footprint import Footprint
 from ..grid import Grid
 from ..messages import InputError, listing, note, warn
 from ..observer.core import Observations, containing
-from ..observer.naming import count_by_species
 from ..periods import MONTHS
 from ..read.records import NO_YEAR
 from .engine import ZoneOverlap, label_overlap, reduce_overlap

@@ -24,7 +24,6 @@ from ..grid import Floats, Grid, area_factors, zone_area
 from ..messages import InputError, note
 from ..periods import ranges
 
-PIXELS = 5 * 10**7  # in one projected layer
 KM_PER_DEGREE = 111.195
 STEPS = (0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001)  # degrees; each divides one degree
 _STRAIGHT = 0.5  # degrees; an edge this short is taken as straight
@@ -87,7 +86,10 @@ def from_projection(cube: xr.DataArray, crs: pyproj.CRS, values: str, name: str)
     """A lazy cube whose ``lon`` and ``lat`` hold x and y, on a grid in degrees at least as fine."""
     shape = cube.sizes["lat"], cube.sizes["lon"]
     limits.refuse_past(
-        math.prod(shape), PIXELS, "a projected layer has {} pixels", "Coarsen or crop it."
+        math.prod(shape),
+        limits.PROJECTED_PIXELS,
+        "a projected layer has {} pixels",
+        "Coarsen or crop it.",
     )
     (x0, dx), (y0, dy) = _spacing(cube, "lon", 1, crs), _spacing(cube, "lat", 5, crs)
     pixels = _Pixels(crs.to_wkt(), (x0, y0), (dx, dy), shape)

@@ -197,7 +197,11 @@ def _band_labels(descriptions: tuple[str | None, ...]) -> list[str] | list[int]:
     if not any(descriptions) or len(set(descriptions)) == 1 < len(descriptions):
         return list(range(1, len(descriptions) + 1))
     return [
-        text if text and descriptions.count(text) == 1 else f"{text or ''} (band {band})".strip()
+        str(band)
+        if not text
+        else text
+        if descriptions.count(text) == 1
+        else f"{text} (band {band})"
         for band, text in enumerate(descriptions, 1)
     ]
 

@@ -315,8 +315,8 @@ class Table:
             self.refuse(
                 unsure[which],
                 column,
-                "which could hold a decimal mark or a thousands mark. Say which with "
-                '`decimal = "."` or `decimal = ","`, or save the numbers without thousands marks.',
+                "which could hold a decimal mark or a thousands mark. Save the numbers without "
+                'thousands marks; or, for effort and captures, give `decimal = "."` or `","`.',
             )
         return values(mark or ".")[which]
 

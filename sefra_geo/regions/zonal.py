@@ -49,7 +49,7 @@ def zonal(
         Lazy, on (..., region): ``total``, which is NaN for a region without data, and
         ``coverage``, the share of the region that has data.
     """
-    cube = lazy(standardise(cube))
+    cube = lazy(standardise(cube, values=values))
     grid = Grid.of(cube)
     shares = regions.weights(grid, by=weights)
     row, column = np.divmod(shares.indices, grid.shape[1])

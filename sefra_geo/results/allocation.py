@@ -18,7 +18,7 @@ from ..model.summary import STATISTICS, statistics
 from ..overlaps.engine import ZoneOverlap
 
 SPECIES_KEYS = ("species", "group")
-FLEET_KEYS = ("fishery", "method", "source", "flag", "month")
+FLEET_KEYS = ("fishery", "method", "source", "flag", "year", "month")
 _BLOCK = 2**20  # values held at once
 
 

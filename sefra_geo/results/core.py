@@ -21,6 +21,7 @@ from ..model.evidence import half_width
 from ..model.posterior import Posterior
 from ..model.summary import STATISTICS
 from ..periods import MONTHS
+from ..read.records import NO_YEAR
 from ..regions import Regions
 from .allocation import FLEET_KEYS, SPECIES_KEYS, allocate
 from .places import Places, Zoning
@@ -34,7 +35,8 @@ class Results:
 
     Tables have the columns ``<quantity>_mean``, ``_median``, ``_lower`` and ``_upper`` (95%).
     Where a method takes ``by``, it is any of ``species``, ``group``, ``fishery``, ``method``,
-    ``source``, ``flag`` and ``month``, or a list of them. An empty list sums over all.
+    ``month``, and, where the effort was records, ``source``, ``flag`` and ``year``; or a list of
+    them. An empty list sums over all. By ``year``, deaths are that year's, not a mean.
 
     Attributes
     ----------
@@ -127,7 +129,7 @@ class Results:
         keys, names = _keys(by), [*regions.names, _remainder(regions)]
         table = self._table(regions, keys, names)
         whole, summed = self._expected_deaths, table["deaths_mean"].sum()
-        if summed > whole * (1 + 1e-6):
+        if "year" not in keys and summed > whole * (1 + 1e-6):
             warn(
                 f"The regions {listing(regions, 9)} overlap, so their deaths add up to "
                 f"{summed / whole:.1%} of the total. Do not add them together."
@@ -174,7 +176,11 @@ class Results:
     def _allocate(
         self, zoning: Zoning, keys: list[str], rate: Floats, **options: Any
     ) -> pd.DataFrame:
-        overlap = self._where.overlap(zoning, by_fleet=bool({"source", "flag"} & set(keys)))
+        overlap = self._where.overlap(zoning, by_fleet=bool({"source", "flag", "year"} & set(keys)))
+        if "year" in keys:  # each year's own deaths, not its part of the annual mean
+            if (overlap.fleets["year"] == NO_YEAR).any():
+                raise InputError("some of the effort has no year. Predict from read_records().")
+            rate = rate * self._where.footprint.n_years
         return allocate(self._posterior, overlap, rate, keys, **options)
 
     def _levels(self, keys: list[str]) -> dict[str, list[Any]]:
@@ -187,6 +193,7 @@ class Results:
             "method": self._posterior.observed.method.values.tolist(),
             "source": sorted(fleets["source"]),
             "flag": sorted(fleets["flag"]),
+            "year": sorted(fleets["year"]),
             "month": MONTHS,
         }
         return {key: list(dict.fromkeys(levels[key])) for key in keys}

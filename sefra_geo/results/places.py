@@ -42,7 +42,7 @@ class Places:
         return grid
 
     def overlap(self, zoning: Zoning, *, by_fleet: bool = False) -> ZoneOverlap:
-        """By fishery; or ``by_fleet``, keeping sources and flags apart too."""
+        """By fishery; or ``by_fleet``, keeping sources, flags and years apart too."""
         self.prepare([(zoning, by_fleet)])
         return self._known[zoning, by_fleet]
 
@@ -51,7 +51,7 @@ class Places:
         new = [key for key in dict.fromkeys(wanted) if key not in self._known]
         jobs = [
             (
-                self.footprint.grouped(["fishery", *["source", "flag"] * by_fleet]),
+                self.footprint.grouped(["fishery", *["source", "flag", "year"] * by_fleet]),
                 self._zones(zoning),
             )
             for zoning, by_fleet in new
