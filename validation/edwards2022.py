@@ -5,13 +5,12 @@ from __future__ import annotations
 import pandas as pd
 
 import sefra_geo as sg
-from sefra_geo.results.threshold import pst
 
 from .common import beside, from_table, published
 
 
 def compare() -> pd.DataFrame:
-    ours = pst(sg.Biology.preset("edwards2022"), phi=1).set_index("species")
+    ours = sg.pst(sg.Biology.preset("edwards2022"), phi=1).set_index("species")
     names = {"r_max": "r_max", "adults": "adults", "pst_phi_1": "pst"}
     return beside(
         published("edwards2022/table5_pst"),

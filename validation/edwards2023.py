@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 import sefra_geo as sg
-from sefra_geo.results.threshold import pst
 
 from .common import beside, from_draws, from_table, heard, published
 
@@ -49,7 +48,7 @@ def compare() -> tuple[dict[str, pd.DataFrame], list[str]]:
         fit = sg.fit_overlap(_overlap("observed_overlap_2006_2020"), _captures(), biology=biology)
         results = fit.predict_overlap(_overlap("total_overlap_2017_2019", YEARS), n_years=YEARS)
     risk, draws = results.risk().set_index("species"), fit.posterior
-    prior = pst(biology).set_index("species")
+    prior = sg.pst(biology).set_index("species")
     catchability = np.log10(draws["catchability"])
     cryptic = draws[["k_longline", "k_net", "k_warp"]]
     in_net = from_draws(draws["p_net"]).loc[biology.species["cryptic_group"]]

@@ -25,7 +25,7 @@ def _observed() -> pd.DataFrame:
     return rows.assign(captures=rows["alive"] + rows["dead"])
 
 
-def _fit(scenario: int) -> sg.Fit:
+def _fit(scenario: int, draws: int) -> sg.Fit:
     rows = _observed()
     return sg.fit_overlap(
         sg.read_overlap(rows[["fishery", "species", "overlap"]].dropna()),
@@ -33,7 +33,7 @@ def _fit(scenario: int) -> sg.Fit:
         biology=sg.Biology.preset("ochi2018"),
         methods=dict.fromkeys(rows["fishery"], "SLL"),
         model=sg.Model(structure=f"ochi{scenario}"),
-        draws=2500,
+        draws=draws,
     )
 
 
@@ -89,6 +89,6 @@ def _catchability(scenario: int, draws: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def compare(scenario: int) -> Scenario:
-    draws = _fit(scenario).posterior
+def compare(scenario: int, *, each_chain: int = 2500) -> Scenario:
+    draws = _fit(scenario, each_chain).posterior
     return Scenario(terms(scenario, draws), _catchability(scenario, draws), draws)
