@@ -49,7 +49,7 @@ def compare() -> tuple[dict[str, pd.DataFrame], list[str]]:
         results = fit.predict_overlap(_overlap("total_overlap_2017_2019", YEARS), n_years=YEARS)
     risk, draws = results.risk().set_index("species"), fit.posterior
     prior = sg.pst(biology).set_index("species")
-    catchability = draws["catchability"].pipe(np.log10)
+    catchability = xr.DataArray(np.log10(draws["catchability"]))
     cryptic = draws[["k_longline", "k_net", "k_warp"]]
     in_net = from_draws(draws["p_net"]).loc[biology.species["cryptic_group"]]
     ours = {
