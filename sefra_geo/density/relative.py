@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 
 import dask.array as da
 import numpy as np
@@ -24,6 +25,7 @@ from ..grid import Floats, Grid, area_factors
 from ..messages import InputError, choose, listing
 from ..periods import MONTH_NAMES, MONTHS
 from ..read.layers import WHOLE_YEAR, Period, layer_periods, time_dim
+from .slabs import Raw, count_birds, normalised_from, rearranged, rechunked
 
 
 def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray:
@@ -59,10 +61,18 @@ def join_density(*cubes: xr.DataArray) -> xr.DataArray:
             if species in maps:
                 raise InputError(f"{sources[species]} and {source} both give {species}. Keep one.")
             sources[species] = source
-            maps[species] = cube[i].assign_attrs(simulated="simulated" in cube.coords)
+            maps[species] = take_species(cube, i).assign_attrs(simulated="simulated" in cube.coords)
     if not maps:
         raise InputError("there is no density to join. Give one cube or more.")
     return stack_species(maps, sources)
+
+
+def take_species(array: xr.DataArray, which: int | np.ndarray) -> xr.DataArray:
+    """``array.isel(species=which)``, which leaves a density cube as quick to sum as it was."""
+    taken = array.isel(species=which)
+    if array.dims[0] != "species":
+        return taken
+    return taken.copy(deep=False, data=rearranged(itemgetter(which), array.data))
 
 
 def monthly(
@@ -111,9 +121,9 @@ def fill_months(data: da.Array, periods: Sequence[Period], grid: Grid, source: s
     if any(len(found) > 1 for found in layers):
         data = da.stack([_mean_of_occupied(data[found]) for found in layers])
     elif layers != [[i] for i in range(12)] or len(periods) != 12:
-        data = data[[found[0] for found in layers]]
+        data = rearranged(itemgetter([found[0] for found in layers]), data)
     if 12 * grid.size <= CHUNK_CELLS:
-        data = data.rechunk(layer_chunks(data.shape))
+        data = rechunked(data, layer_chunks(data.shape))
     return make_cube(data, grid, {"month": MONTHS}, units=PER_KM2)
 
 
@@ -128,39 +138,23 @@ def normalise(
     rows, columns = area_factors(grid)
     if np.ptp(columns) > 1e-8:
         raise InputError(f"{names[0]}: it spans more than 360° of longitude. Crop it.")
-    area = da.from_array((rows * grid.dx)[None, :, None], (1, data.chunks[1], 1))
-    labels = da.from_array(
-        np.array(names, object)[:, None, None], (data.chunks[0], 1, 1), name=False
-    )
-    per_km2 = values == "per_km2"
+    area, ones = rows * grid.dx, np.ones_like(rows)
+    factors = (area, ones) if values == "per_km2" else (ones, 1 / area)
+    raw = Raw(data, np.array(names, object), *factors)
+    birds, per_km2 = (da.from_array(f[None, :, None], (1, data.chunks[1], 1)) for f in factors)
+    labels = da.from_array(raw.names[:, None, None], (data.chunks[0], 1, 1), name=False)
     chunks = (data.chunks[0], *((1,) * count for count in data.numblocks[1:]))
     meta = np.empty((0, 0, 0))
-    birds = da.map_blocks(_count, data, area, labels, per_km2, chunks=chunks, meta=meta)
+    totals = da.map_blocks(count_birds, data, birds, labels, chunks=chunks, meta=meta)
     if data.numblocks[1:] != (1, 1):
-        birds = birds.sum(axis=(1, 2), keepdims=True)
-    birds = birds if relative else da.sign(birds)
-    return da.map_blocks(_divide, data, area, birds, per_km2, chunks=data.chunks, meta=meta)
+        totals = totals.sum(axis=(1, 2), keepdims=True)
+    totals = totals if relative else da.sign(totals)
+    result = da.map_blocks(_divide, data, per_km2, totals, chunks=data.chunks, meta=meta)
+    return normalised_from(result, raw) if relative else result
 
 
-def _count(block: np.ndarray, area: Floats, names: np.ndarray, per_km2: bool) -> Floats:
-    rows = block.sum(axis=2, keepdims=True, dtype=float)
-    if np.isnan(rows).any():
-        rows = np.fmax(block, 0).sum(axis=2, keepdims=True, dtype=float)
-    birds = (rows * area if per_km2 else rows).sum(axis=1, keepdims=True)
-    least = np.fmin.reduce(block, axis=(1, 2))
-    for name, layer, low, total in zip(names.ravel(), block, least, birds.ravel(), strict=True):
-        if low < 0 or total > 1e30:
-            raise InputError(
-                f"{name}: it holds the value "
-                f"{low if low < 0 else np.nanmax(layer):g}, which cannot "
-                "be a number of birds. If that marks missing data, set it as the file's no-data."
-            )
-    return birds
-
-
-def _divide(block: np.ndarray, area: Floats, birds: Floats, per_km2: bool) -> Floats:
-    scale = np.divide(1, birds, out=np.zeros_like(birds), where=birds > 0)
-    result = block * (scale if per_km2 else scale / area)
+def _divide(block: np.ndarray, per_km2: Floats, totals: Floats) -> Floats:
+    result = block * (per_km2 / np.where(totals > 0, totals, np.inf))
     return np.fmax(result, 0, out=result)
 
 
@@ -178,7 +172,7 @@ def stack_species(maps: Mapping[str, xr.DataArray], sources: Mapping[str, str]) 
     """The density cube, from each species' relative density on (month, lat, lon)."""
     layers, grid = on_one_grid(list(maps.values()))
     cube = make_cube(
-        da.stack(layers),
+        rearranged(lambda *each: np.stack(each), *layers),
         grid,
         {"species": list(maps), "month": MONTHS},
         name="density",

@@ -1,33 +1,31 @@
 """Overlap: effort × relative density, summed over space or over each of some zones.
 
-Effort boxes are cut along the density grid's edges. In each piece both are uniform, so overlap is
-a fixed sparse linear function of a month's density. Dask streams the density past that function,
-chunk by chunk, and only the sums come back.
+Overlap is a fixed sparse linear function of a month's density. Dask streams the density past that
+function, chunk by chunk, and only the sums come back.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask import compute, delayed
 from scipy import sparse
 
-from ..boxes import Boxes, Indices, adding_matrix, cell_shares, cut
+from ..boxes import Indices, adding_matrix, cell_shares
 from ..cubes import layer_chunks, make_cube
 from ..density.relative import as_density
+from ..density.slabs import Slab, slabs
 from ..effort.footprint import Effort, Footprint, Years
 from ..effort.gridded import dense
 from ..grid import Floats, Grid, window
-from ..periods import MONTHS, ranges
+from ..periods import MONTHS
 from ..regions import Regions
-
-Zones = Callable[[Boxes], sparse.csr_array]  # the share of each box in each zone: (box, zone)
+from .operators import Operator, Zones, operators
 
 
 @dataclass(frozen=True)
@@ -126,100 +124,63 @@ def reduce_overlap(
     density: xr.DataArray, jobs: Sequence[tuple[Footprint, Zones | None]]
 ) -> list[ZoneOverlap]:
     """Overlap for several footprints and zonings, in one pass over the density."""
-    grid, data = Grid.of(density), density.data
-    species_slices, month_slices, rows, columns = (
-        [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *sizes]).tolist())]
-        for sizes in data.chunks
-    )
-    blocks = data.to_delayed()
-    windows: list[list[list[_Operator]]] = []
-    tasks = {}
-    for (i, row), (j, column) in itertools.product(enumerate(rows), enumerate(columns)):
-        operators = [_operators(*job, window(grid, row, column)) for job in jobs]
-        if not any(len(month.fleet) for job in operators for month in job):
-            continue
-        for m, months in enumerate(month_slices):
-            steps = [[month.steps for month in job[months]] for job in operators]
-            shared = dask.delayed(steps, traverse=False)
-            for s in range(len(species_slices)):
-                tasks[len(windows), s, m] = dask.delayed(_apply)(blocks[s, m, i, j], shared)
-        windows.append(operators)
-    (sums,) = dask.compute(tasks)
+    grid, species = Grid.of(density), [str(code) for code in density.species.values]
+    chunks = list(slabs(density.data))
+    edges = list(dict.fromkeys(slab.window for slab in chunks))
+    grids = [window(grid, slice(*edge[:2]), slice(*edge[2:])) for edge in edges]
+    built = [dict(zip(edges, operators(*job, grids), strict=True)) for job in jobs]
 
-    species = [str(code) for code in density.species.values]
+    shared, tasks, used = {}, [], []
+    for slab in chunks:
+        months = frozenset(month for _, _, month in slab.uses)
+        needed = {month: [job[slab.window][month] for job in built] for month in months}
+        if slab.count or any(len(each.cells) for month in needed.values() for each in month):
+            if (slab.window, months) not in shared:  # sent to a worker once, for all species
+                shared[slab.window, months] = delayed(needed, traverse=False)
+            work = partial(_apply, slab._replace(block=None))
+            tasks.append(delayed(work, name="overlap")(slab.block, shared[slab.window, months]))
+            used.append(slab)
+
+    birds = np.zeros((len(species), 12))
+    sums = [
+        {
+            (edge, month): np.zeros((len(operator.fleet), len(species)))
+            for edge, year in job.items()
+            for month, operator in enumerate(year)
+        }
+        for job in built
+    ]
+    for slab, (counts, found) in zip(used, compute(*tasks), strict=True):
+        for (layer, s, month), by_job in zip(slab.uses, found, strict=True):
+            birds[s, month] = 1 if counts is None else birds[s, month] + counts[layer]
+            for job_sums, values in zip(sums, by_job, strict=True):
+                job_sums[slab.window, month][:, s] = values
+    birds[birds == 0] = np.inf
+
     results = []
-    for job, (footprint, _) in enumerate(jobs):
-        parts = [(np.empty((0, 3), np.intp), np.empty((0, len(species))))]
-        for (w, operators), (m, months) in itertools.product(
-            enumerate(windows), enumerate(month_slices)
-        ):
-            for k, month in enumerate(range(12)[months]):
-                fleet, zone, _ = operators[job][month]
-                values = np.hstack([sums[w, s, m][job][k] for s in range(len(species_slices))])
-                parts.append((np.c_[fleet, np.full(len(fleet), month), zone], values))
-        keys, values = (np.concatenate(column) for column in zip(*parts, strict=True))
-        if len(windows) > 1:  # a zone may reach into several windows
-            keys, group = np.unique(keys, axis=0, return_inverse=True)
-            values = adding_matrix(group, len(keys)) @ values
-        results.append(ZoneOverlap(footprint.fleets, species, *keys.T, values))  # type: ignore[call-arg]
+    for (footprint, _), job, job_sums in zip(jobs, built, sums, strict=True):
+        parts = []
+        for edge, month in list(job_sums):
+            fleet, zone = job[edge][month].fleet, job[edge][month].zone
+            values = job_sums.pop((edge, month)) / birds[:, month]
+            parts.append((fleet, np.full(len(fleet), month), zone, values))
+        fleet, when, zone, values = (np.concatenate(part) for part in zip(*parts, strict=True))
+        if len(edges) > 1:  # a zone may reach into several windows
+            key = (zone * len(footprint.fleets) + fleet) * 12 + when
+            _, first, group = np.unique(key, return_index=True, return_inverse=True)
+            fleet, when, zone = fleet[first], when[first], zone[first]
+            values = adding_matrix(group, len(first)) @ values
+        results.append(ZoneOverlap(footprint.fleets, species, fleet, when, zone, values))
     return results
 
 
-class _Operator(NamedTuple):
-    """One month's overlap in one window: matrices to apply in turn, and what each sum is of."""
-
-    fleet: Indices
-    zone: Indices
-    steps: list[sparse.csr_array]
-
-
-def _operators(footprint: Footprint, zones: Zones | None, grid: Grid) -> list[_Operator]:
-    pieces = cut(footprint.boxes, grid)
-    if zones is None:
-        width, link_box, link_zone = (
-            1,
-            np.arange(footprint.boxes.size),
-            np.zeros(footprint.boxes.size, np.intp),
-        )
-        link, cell, weight = pieces.box, pieces.cell, pieces.share
-    else:
-        # A link is a box's part in a zone, and ``means`` gives it its share of the box's density.
-        shares = zones(pieces.boxes).tocoo()
-        width = shares.shape[1]
-        links, link = np.unique(pieces.box[shares.row] * width + shares.col, return_inverse=True)
-        link_box, link_zone = np.divmod(links, width)
-        cell, weight = pieces.cell[shares.row], pieces.share[shares.row] * shares.data
-    del pieces
-    means = sparse.csr_array((weight, (link, cell)), (len(link_box), grid.size))
-    cells_per_link = np.diff(means.indptr)
-    counts = np.bincount(link_box, minlength=footprint.boxes.size)
-    firsts = np.cumsum(counts) - counts
-
-    operators = []
-    for month in footprint.months:
-        effort = month.tocoo()
-        entry, link = ranges(firsts[effort.col], counts[effort.col])
-        entry, link = entry[cells_per_link[link] > 0], link[cells_per_link[link] > 0]
-        row, keys = pd.factorize(effort.row[entry].astype(np.int64) * width + link_zone[link])
-        adding = sparse.csr_array((effort.data[entry], (row, link)), (len(keys), len(link_box)))
-        # Multiplying the two out saves work, unless many fleets share boxes that span many cells.
-        sparse_enough = cells_per_link[link].sum() <= 2 * len(link)
-        steps = [adding @ means] if sparse_enough else [means, adding]
-        operators.append(_Operator(keys // width, keys % width, steps))
-    return operators
-
-
-def _apply(block: np.ndarray, steps: list[list[list[sparse.csr_array]]]) -> list[list[Floats]]:
-    """For each job and month of a chunk of density, the sums on (row, species)."""
-
-    def sums(month: int, matrices: list[sparse.csr_array]) -> Floats:
-        layers = block[:, month].reshape(len(block), -1).T
-        for attempt in (layers, None):  # clipping leaves NaN, which is no birds
-            values = np.nan_to_num(layers) if attempt is None else attempt
-            for matrix in matrices:
-                values = matrix @ values
-            if not np.isnan(values).any():
-                break
-        return values
-
-    return [[sums(month, matrices) for month, matrices in enumerate(job)] for job in steps]
+def _apply(
+    slab: Slab, block: np.ndarray, by_month: dict[int, list[Operator]]
+) -> tuple[Floats | None, list[list[Floats]]]:
+    """A chunk's birds in each layer, and each job's sums for each of the chunk's uses."""
+    layers = block.reshape(-1, *block.shape[-2:])
+    counts = slab.count(layers).ravel() if slab.count else None
+    return counts, [
+        [operator.apply(layers[layer], slab.per_km2) for operator in by_month[month]]
+        for layer, _, month in slab.uses
+    ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import platform
 import re
 import warnings
 from collections.abc import Iterator
@@ -15,7 +17,6 @@ import numpy as np
 import pyproj
 import rasterio
 import xarray as xr
-from dask.base import tokenize
 from rasterio.enums import Interleaving, MaskFlags
 from rasterio.windows import Window
 
@@ -121,10 +122,50 @@ def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.Dat
 
 
 @dataclass(frozen=True)
+class _Stored:
+    """A raster as it was opened, which is read later and perhaps on another machine."""
+
+    path: Path
+    sizes: dict[Path, int]  # of the file, or of a Zarr store's metadata
+
+    @classmethod
+    def of(cls, path: Path, variable: str = "") -> _Stored:
+        path = path.resolve()
+        marks = [path / variable / name for name in ("zarr.json", ".zarray")]
+        return cls(path, {file: file.stat().st_size for file in (path, *marks) if file.is_file()})
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Zarr takes chunks that it cannot find for no-data, so their absence is looked for."""
+        with reading(self.path):
+            if not all(f.is_file() and f.stat().st_size == n for f, n in self.sizes.items()):
+                raise InputError(
+                    f"{platform.node()} cannot see the file that was opened. If it has been moved "
+                    "or changed, read it again. On a cluster, every worker needs it at this path."
+                )
+            yield
+
+
+@dataclass(frozen=True, eq=False)
+class _Variable:
+    """A variable of a NetCDF file or Zarr store as an array."""
+
+    stored: _Stored
+    values: xr.Variable
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    ndim: int
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        with self.stored.reading():
+            return self.values[key].values
+
+
+@dataclass(frozen=True)
 class _Bands:
     """A raster file as an array. Each read opens the file, so any thread or process can do it."""
 
-    path: Path
+    stored: _Stored
     shape: tuple[int, int, int]
     dtype: np.dtype
     ndim = 3
@@ -137,7 +178,7 @@ class _Bands:
         bands, rows, columns = np.atleast_1d(bands, rows, columns)
         top, left = rows.min(), columns.min()
         window = Window(left, top, columns.max() + 1 - left, rows.max() + 1 - top)
-        with reading(self.path), rasterio.open(self.path) as file:
+        with self.stored.reading(), _open_to_read(self.stored.path) as file:
             block = file.read((bands + 1).tolist(), window=window, out_dtype=self.dtype)
             for layer, band in zip(block, bands.tolist(), strict=True):
                 flags, nodata = file.mask_flag_enums[band], file.nodatavals[band]
@@ -150,6 +191,15 @@ class _Bands:
                     layer += file.offsets[band]
         steps = (k.step if isinstance(k, slice) else None for k in key[1:])
         return block[(slice(None), *(slice(None, None, step) for step in steps))].reshape(shape)
+
+
+def _open_to_read(path: Path) -> rasterio.DatasetReader:
+    """Uncompressed GeoTIFFs then bypass GDAL's block cache, which would copy them twice.
+
+    GTIFF_DIRECT_IO does so too, but reads a file that is cut short without complaint.
+    """
+    with rasterio.Env(GTIFF_VIRTUAL_MEM_IO="YES"):
+        return rasterio.open(path)
 
 
 def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
@@ -170,14 +220,7 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             tall = file.block_shapes[0][0]
             rows = max(1, CHUNK_CELLS // (file.count * file.width * tall)) * tall
             chunks = (file.count, rows, file.width)
-        status = path.stat()
-        data = da.from_array(
-            _Bands(path.resolve(), shape, dtype),
-            chunks,
-            name="read-" + tokenize(str(path.resolve()), status.st_mtime_ns, status.st_size),
-            fancy=False,
-            meta=np.empty((0, 0, 0), dtype),
-        )
+        data = _lazily(_Bands(_Stored.of(path), shape, dtype), chunks)
         coords = {
             "band": _band_labels(file.descriptions),
             "lat": t.f + t.e * (np.arange(file.height) + 0.5),
@@ -190,6 +233,12 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             cube.attrs["units"] = units
         cube.attrs |= {key: tags[key] for key in ("simulated", "n_years") if key in tags}
         return cube, file.crs.to_wkt() if file.crs else None
+
+
+def _lazily(source: _Bands | _Variable, chunks: tuple[int, ...]) -> da.Array:
+    """Named afresh, or a cluster might answer from what a rewritten file held before."""
+    meta = np.empty((0,) * source.ndim, source.dtype)
+    return da.from_array(source, chunks, name=False, fancy=False, meta=meta)
 
 
 def _band_labels(descriptions: tuple[str | None, ...]) -> list[str] | list[int]:
@@ -223,7 +272,7 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
         names = [choose(variable, names, "the variable")]
     if len({dataset[name].dims for name in names}) != 1:
         raise InputError(f"its gridded variables are: {listing(names)}. Name one with `variable`.")
-    layers = [_chunked(name_axes(dataset[name])) for name in names]
+    layers = [_chunked(dataset[name], _Stored.of(path, name)) for name in names]
     cube = layers[0]
     if len(layers) > 1:
         cube = xr.concat(layers, xr.DataArray(names, dims="variable"), coords="minimal")
@@ -238,12 +287,17 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
     return cube.assign_coords({name: coord.compute() for name, coord in cube.coords.items()}), crs
 
 
-def _chunked(layer: xr.DataArray) -> xr.DataArray:
-    """Dask chunks that are whole multiples of the file's own."""
-    stored = layer.encoding.get("preferred_chunks", {})
-    chunks = {}
-    for dim, size in zip(layer.dims, layer_chunks(layer.shape), strict=True):
-        step = stored.get(dim, 1)
-        chunks[dim] = -(-size // step) * step
-    encoding, layer = layer.encoding, layer.chunk(chunks)
-    return only_valid(layer if layer.dtype.kind == "f" else layer.astype(float), encoding)
+def _chunked(layer: xr.DataArray, stored: _Stored) -> xr.DataArray:
+    """On (..., lat, lon), in Dask chunks that are whole multiples of the file's own."""
+    axes = name_axes(layer)
+    steps = dict(layer.encoding.get("preferred_chunks", {}))
+    for axis, dim in itertools.product(("lat", "lon"), list(steps)):
+        if dim not in axes.dims and np.array_equal(layer[dim], axes[axis]):  # it was renamed
+            steps[axis] = steps[dim]
+    chunks = [
+        -(-size // steps.get(dim, 1)) * steps.get(dim, 1)
+        for dim, size in zip(axes.dims, layer_chunks(axes.shape), strict=True)
+    ]
+    values = _Variable(stored, axes.variable, axes.shape, axes.dtype, axes.ndim)
+    cube = axes.copy(deep=False, data=_lazily(values, tuple(chunks)))
+    return only_valid(cube if cube.dtype.kind == "f" else cube.astype(float), layer.encoding)
