@@ -6,6 +6,8 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+# Tests share compiled samplers with each other, but leave the user's own cache alone.
+os.environ.setdefault("SEFRA_CACHE", str(Path(__file__).parents[1] / ".sefra_cache"))
 
 
 @pytest.fixture(scope="session")

@@ -78,7 +78,8 @@ def test_only_the_likelihood_and_the_sampler_import_jax():
         for module, names in IMPORTS.items()
         if any(name.split(".")[0] in ("jax", "numpyro") for name in names)
     }
-    assert users == {"sefra_geo.model.likelihood", "sefra_geo.model.sampler"}
+    modules = ("likelihood", "sampler", "tracing", "compiling", "randomness")
+    assert users == {f"sefra_geo.model.{name}" for name in modules}
 
 
 RASTER_WORK = """

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .. import checks
 from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
 from ..export.formats import FORMAT, csv_bytes
@@ -92,7 +93,10 @@ def run_recorded(
 
 def _files(inputs: Inputs, fit: Fit, results: Results) -> Iterator[File]:
     yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
+    if inputs.sampling.chains * inputs.sampling.draws >= 400:
+        yield "checks/drivers.csv", csv_bytes(checks.drivers(results))
     if not inputs.plan.borrowed:
+        yield "checks/predictive.csv", csv_bytes(checks.predictive(fit))
         yield "checks/observed_captures.csv", csv_bytes(fit.observed_captures())
         yield "checks/prior_shift.csv", csv_bytes(fit.prior_shift())
     yield "posterior.nc", fit._to_bytes()

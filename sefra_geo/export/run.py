@@ -28,7 +28,7 @@ def result_files(
     yield "risk.csv", csv_bytes(results.risk())
     yield "deaths.csv", csv_bytes(results.deaths())
     yield "catchability.csv", csv_bytes(results.catchability())
-    if results._posterior.model.species_effect:
+    if "species_effect" in results._posterior.draws:
         yield "catchability_by_species.csv", csv_bytes(results.catchability(by="species"))
     yield "overlap.csv", csv_bytes(_overlap_table(results))
     if results._places is not None:

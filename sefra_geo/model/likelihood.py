@@ -19,6 +19,8 @@ from scipy.linalg import helmert
 from ..biology.equations import birds
 from .data import Data, density_overlap
 
+_OCHI_SD = 0.7  # gives the limits, 0.18 to 3.1, of the unobserved terms of Ochi's Table 4b
+
 
 @dataclass(frozen=True)
 class Sefra:
@@ -56,9 +58,14 @@ class Sefra:
         log_q = own = log_q @ data.in_group.T
         if self.structure == "ochi1":
             own += _contrasts("beta_species", species)
-        if self.species_effect:
+        if self.species_effect or self.structure != "edwards":
+            sigma = (
+                _sample("species_sd", dist.HalfNormal(1))
+                if self.species_effect
+                else numpyro.deterministic("species_sd", jnp.array(_OCHI_SD))
+            )
             identified = 1 if recording is None else jnp.diagonal(recording)
-            own = _species_effect(own, data, data.in_fishery.T @ overlap * identified)
+            own = _species_effect(own, sigma, data, data.in_fishery.T @ overlap * identified)
             numpyro.deterministic("species_effect", jnp.exp(own - log_q))
         return jnp.exp(own)
 
@@ -125,14 +132,13 @@ def _species_shares(data: Data, caught: Any, recording: Any) -> Any:
     return birds / birds.sum(axis=1, keepdims=True)
 
 
-def _species_effect(log_q: Any, data: Data, exposure: Any) -> Any:
+def _species_effect(log_q: Any, sigma: Any, data: Data, exposure: Any) -> Any:
     """``log q + log e``, where e is log-normal with mean one and log-sd σ.
 
     A species' own captures pin its catchability down, while an unseen one follows σ. The variable
     that is sampled is scaled by a normal approximation to that compromise, so it is near a unit
     normal for both, whatever σ is. The change of variable is exact.
     """
-    sigma = numpyro.sample("species_sd", dist.HalfNormal(1))
     prior = dist.Normal(log_q - sigma**2 / 2, sigma)
     count = data.in_fishery.T @ data.captures[:, : len(data.in_group)]
     crude = jnp.log(jnp.where(count > 0, count / jnp.where(count > 0, exposure, 1), 1))

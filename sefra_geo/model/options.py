@@ -21,7 +21,8 @@ class Model:
         have no groups: ``ochi2`` is fishery × species within fishery, and ``ochi1`` adds a term for
         each species. By default ``ochi2`` with the ``ochi2018`` preset, and otherwise ``edwards``.
     species_effect : bool
-        Let each species' catchability differ from its group's. Ochi's structures always do.
+        Let each species' catchability differ from its group's, by a spread that is estimated.
+        Without it, Ochi's structures have the spread that reproduces the paper.
     overdispersion : bool
         Negative binomial captures in strata of year and 5° cell.
     population : {"estimated", "fixed"}, optional
@@ -49,6 +50,5 @@ class Model:
         return replace(
             self,
             structure=structure,
-            species_effect=self.species_effect or ochi,
             population=self.population or ("fixed" if ochi else "estimated"),
         )

@@ -1,33 +1,26 @@
 """NUTS for any NumPyro model, in float64, on a chosen device.
 
 The posterior is first whitened by its curvature at the mode, so that NUTS needs a short warm-up
-and few steps. Data are arguments of the compiled program, so new data of the same shape reuse it.
+and few steps.
 """
 
 from __future__ import annotations
 
-import functools
-import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.optimize
-from numpyro import handlers
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from numpyro.distributions import biject_to
-from numpyro.infer import NUTS
-from numpyro.infer.util import constrain_fn, potential_energy
+from threadpoolctl import threadpool_limits
 
 from ..grid import Floats
 from ..messages import InputError
+from .compiling import Program, compiled
 
-Model = Callable[[Any], None]
-WARMUP = 200
 # Each pass after the first is made only if the one before diverged or mixed badly. It is whitened
 # by that pass's draws and takes smaller steps.
 _ACCEPTANCE = (0.8, 0.95, 0.99, 0.998)
@@ -57,7 +50,7 @@ def find_device(name: str) -> Any:
 
 
 def sample(
-    model: Model,
+    model: Callable[[Any], None],
     data: Any,
     *,
     seed: int,
@@ -71,16 +64,33 @@ def sample(
     target = find_device(device)
     vectorised = target.platform != "cpu" if vectorised is None else vectorised
     rng = np.random.default_rng(seed)
-    with jax.enable_x64(True), jax.default_device(target):
+    # BLAS threads gain nothing at this size, and their idle spinning would slow the chains.
+    with jax.enable_x64(True), jax.default_device(target), threadpool_limits(1, "blas"):
         data = jax.device_put(data, target)
-        leaves, tree = jax.tree.flatten(data)
-        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        program = _program(model, tree, shapes, draws, chains if vectorised else 0, target)
-        centre, scale = _laplace(lambda x: program.gradient(x, data), program.start(start or {}))
+        program = compiled(model, data, draws, chains if vectorised else 0, target)
+        leaves = jax.tree.leaves(data)
+        guess = np.repeat(
+            [(start or {}).get(name, 0.0) for name in program.sizes], list(program.sizes.values())
+        )
+        centre, scale = _laplace(lambda x: program.gradient(x, leaves), guess)
         for acceptance in _ACCEPTANCE:
             keys = rng.integers(2**32, size=(chains, 2), dtype=np.uint32)
             starts = rng.uniform(-1, 1, (chains, len(centre)))
-            position, values, stats = program.run(keys, starts, (centre, scale, acceptance, data))
+            energy, slope = map(
+                np.array,
+                zip(*(program.gradient(centre + scale @ z, leaves) for z in starts), strict=True),
+            )
+            z, stats = _run(
+                program,
+                vectorised,
+                keys,
+                (starts, energy, slope @ scale),
+                centre,
+                scale,
+                np.float64(acceptance),
+                leaves,
+            )
+            position = centre + z @ scale.T
             with np.errstate(all="ignore"):
                 max_rhat = np.nan_to_num(split_gelman_rubin(position), nan=np.inf).max()
                 ess = np.nan_to_num(effective_sample_size(position))
@@ -89,108 +99,23 @@ def sample(
             if mixed and not stats["diverging"].any():
                 break
             centre, scale = _whitened_by(position, centre, scale)
+        values = _stacked([jax.device_get(program.values(chain, leaves)) for chain in position])
     return Draws(values, stats, float(max_rhat), float(min_ess), target.platform)
 
 
-class _Program:
-    """A model's compiled gradient and sampler, for data of one shape."""
+def _run(program: Program, vectorised: bool, keys: np.ndarray, starts: Any, *shared: Any) -> Any:
+    def chain(key: np.ndarray, start: Any) -> Any:
+        with jax.enable_x64(True):  # the setting belongs to each thread
+            return jax.device_get(program.chain(key, start, *shared))
 
-    def __init__(self, model: Model, data: Any, draws: int, vector: int) -> None:
-        self._model, self._draws, self._vector = model, draws, vector
-        self._shapes = _latent_shapes(model, data)
-        size = sum(math.prod(shape) for shape in self._shapes.values())
-        self._energy = jax.jit(lambda x, data: potential_energy(model, (data,), {}, self._split(x)))
-
-        def array(*shape: int, dtype: Any = float) -> jax.ShapeDtypeStruct:
-            return jax.ShapeDtypeStruct(shape, np.dtype(dtype))
-
-        each = (vector,) if vector else ()
-        chain = jax.vmap(self._chain, (0, 0, None)) if vector else self._chain
-        shared = (array(size), array(size, size), array(), data)
-        with ThreadPoolExecutor(1) as pool:  # tracing must stay in this thread; compiling need not
-            gradient = jax.jit(jax.value_and_grad(self._energy)).lower(array(size), data)
-            compiling = pool.submit(gradient.compile)
-            lowered = jax.jit(chain).lower(
-                array(*each, 2, dtype=np.uint32), array(*each, size), shared
-            )
-            self._sampler, self.gradient = lowered.compile(), compiling.result()
-
-    def _split(self, x: Any) -> dict[str, Any]:
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
-        parts = zip(self._shapes.items(), jnp.split(x, ends[:-1]), strict=True)
-        return {name: part.reshape(shape) for (name, shape), part in parts}
-
-    def start(self, values: Mapping[str, float]) -> Floats:
-        return np.concatenate(
-            [np.full(math.prod(s), values.get(name, 0.0)) for name, s in self._shapes.items()]
-        )
-
-    def _chain(self, key: Any, start: Any, shared: Any) -> Any:
-        centre, scale, acceptance, data = shared
-        kernel = NUTS(
-            potential_fn=lambda z: self._energy(centre + scale @ z, data),
-            step_size=0.3,
-            adapt_mass_matrix=False,
-            target_accept_prob=acceptance,
-        )
-
-        def step(state: Any, _: None) -> Any:
-            state = kernel.sample(state, (), {})
-            stats = {
-                "diverging": state.diverging,
-                "energy": state.energy,
-                "lp": -state.potential_energy,
-                "n_steps": state.num_steps,
-            }
-            return state, (state.z, stats)
-
-        state = kernel.init(
-            jax.random.wrap_key_data(key, impl="threefry2x32"), WARMUP, start, (), {}
-        )
-        _, kept = jax.lax.scan(step, state, length=WARMUP + self._draws)
-        z, stats = jax.tree.map(lambda column: column[WARMUP:], kept)
-        position = centre + z @ scale.T
-        values = jax.vmap(
-            lambda x: constrain_fn(
-                self._model, (data,), {}, self._split(x), return_deterministic=True
-            )
-        )(position)
-        return position, values, stats
-
-    def run(self, keys: np.ndarray, starts: Floats, shared: tuple[Any, ...]) -> Any:
-        shared = (*shared[:2], np.float64(shared[2]), shared[3])
-
-        def chain(key: np.ndarray, start: Floats) -> Any:
-            with jax.enable_x64(True):  # the setting belongs to each thread
-                return jax.device_get(self._sampler(key, start, shared))
-
-        if self._vector:
-            return chain(keys, starts)
-        with ThreadPoolExecutor(min(len(keys), 32)) as pool:
-            return jax.tree.map(lambda *chains: np.stack(chains), *pool.map(chain, keys, starts))
+    if vectorised:
+        return chain(keys, starts)
+    with ThreadPoolExecutor(min(len(keys), 32)) as pool:
+        return _stacked(list(pool.map(chain, keys, zip(*starts, strict=True))))
 
 
-@functools.lru_cache(8)
-def _program(
-    model: Model, tree: Any, shapes: Any, draws: int, vector: int, device: Any
-) -> _Program:
-    sharding = jax.sharding.SingleDeviceSharding(device)
-    leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in shapes]
-    return _Program(model, jax.tree.unflatten(tree, leaves), draws, vector)
-
-
-def _latent_shapes(model: Model, data: Any) -> dict[str, tuple[int, ...]]:
-    """The unconstrained shape of each sampled site, found without computing anything."""
-    shapes = {}
-
-    def placeholder(site: dict[str, Any]) -> Any:
-        if site["type"] != "sample" or site["is_observed"]:
-            return None
-        shapes[site["name"]] = biject_to(site["fn"].support).inverse_shape(site["fn"].shape())
-        return jnp.ones(site["fn"].shape())
-
-    jax.eval_shape(handlers.substitute(model, substitute_fn=placeholder), data)
-    return shapes
+def _stacked(chains: list[Any]) -> Any:
+    return jax.tree.map(lambda *parts: np.stack(parts), *chains)
 
 
 def _laplace(energy: Callable[[Floats], Any], start: Floats) -> tuple[Floats, Floats]:

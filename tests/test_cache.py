@@ -1,0 +1,51 @@
+"""The compile cache changes the time that a fit takes, and nothing else."""
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+
+from sefra_geo.model import compiling
+from sefra_geo.model.randomness import as_key
+from sefra_geo.model.sampler import sample
+
+
+class Normal:
+    def __repr__(self):
+        return "Normal()"
+
+    def __call__(self, data):
+        numpyro.sample("x", dist.Normal(data, 2).to_event(1))
+
+
+def draws(centre=(1.0, -3.0)):
+    compiling._compiled.cache_clear()  # as in a new process
+    return sample(Normal(), np.array(centre), seed=1, chains=2, draws=2000, device="cpu").values[
+        "x"
+    ]
+
+
+def test_cold_warm_damaged_and_unwritable_caches_give_the_same_draws(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEFRA_CACHE", str(tmp_path / "cache"))
+    cold = draws()
+    np.testing.assert_allclose([cold.mean((0, 1)), cold.std((0, 1))], [[1, -3], [2, 2]], atol=0.15)
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert {path.parent.name for path in files} == {"programs", "machine-code"}
+
+    with monkeypatch.context() as warm:
+        warm.setattr(compiling, "trace", lambda *_: pytest.fail("traced again"))
+        assert (draws() == cold).all()
+        assert draws((100.0, 100.0)).mean() == pytest.approx(100, abs=0.15)  # new data, same shape
+    for path in files:
+        path.write_bytes(path.read_bytes()[:-9] + b"damaged")
+    assert (draws() == cold).all()
+    monkeypatch.setenv("SEFRA_CACHE", str(files[0] / "under a file"))
+    assert (draws() == cold).all()
+
+
+def test_the_random_bits_are_splitmix64():
+    with jax.enable_x64(True):
+        bits = jax.random.bits(as_key(np.array([0, 1234567], np.uint32)), (3,), "uint64")
+    # The first outputs of Vigna's reference implementation from this seed.
+    assert bits.tolist() == [6457827717110365317, 3203168211198807973, 9817491932198370423]
