@@ -24,6 +24,16 @@ class Row(NamedTuple):
     met: bool | None  # None where there is no target, or the work was skipped
 
 
+def within(work: str, run: dict[str, Any], seconds: float, peak_mb: float | None = None) -> Row:
+    """A run without a baseline, against a limit on its time and perhaps on its memory."""
+    ours, target, met = f"{run['seconds']:.2f} s", f"under {seconds:g} s", run["seconds"] < seconds
+    if peak_mb:
+        ours += f", {run['peak_mb']:,.0f} MB"
+        target += f" and {peak_mb:,} MB"
+        met = met and run["peak_mb"] < peak_mb
+    return Row(work, ours, "", target, met)
+
+
 def in_fresh_process(module: str, function: str, *args: Any) -> dict[str, Any]:
     """The dict that a function returns in a new Python process, with ``seconds`` and ``peak_mb``.
 

@@ -1,11 +1,12 @@
-"""Time reading effort, each in a fresh process, imports aside.
+"""Reading effort files.
 
-Give the path of WCPFC's monthly longline zip to time it too. The ten million rows are simulated.
+Each file is read in a fresh process, and imports are left out of the time. The ten million rows are
+simulated, once as centres of 1° cells and once as positions of sets, and are summed onto a 1° grid.
+WCPFC's public monthly longline file is read as records, from its zip. It is not shipped, and is
+looked for under `data/effort/wcpfc` in the folder that `SEFRA_REFERENCE` names.
 """
 
-import multiprocessing
-import resource
-import sys
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -16,10 +17,13 @@ import pyarrow.csv
 
 from sefra_geo import Grid, read_effort, read_records
 
+from .common import ROOT, Row, in_fresh_process, within
+
+WCPFC = "data/effort/wcpfc/WCPFC_L_PUBLIC_BY_YY_MM.zip"
 ROWS = 10**7
 
 
-def simulate(path: Path, points: bool) -> None:
+def simulate(path: str, points: bool) -> None:
     """Positions of sets to three decimals, or centres of 1° cells."""
     random = np.random.default_rng(1)
     lon, lat = random.uniform(-180, 180, ROWS), random.uniform(-60, -20, ROWS)
@@ -34,34 +38,26 @@ def simulate(path: Path, points: bool) -> None:
     pyarrow.csv.write_csv(pa.table(table), path)
 
 
-def measure(path: Path, gridded: bool) -> tuple[float, float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
+def read(path: str, gridded: bool) -> dict[str, float]:
+    start = time.perf_counter()
     if gridded:
         read_effort(path, grid=Grid(1)).compute()
     else:
         read_records(path)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    return time.perf_counter() - wall, time.process_time() - cpu, peak / 1e9
+    return {"seconds": time.perf_counter() - start}
 
 
-def main() -> None:
-    print("input                wall s  CPU s  peak GB  target")
-    pool = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
-    with pool, tempfile.TemporaryDirectory() as folder:
-
-        def show(name: str, path: Path, gridded: bool, target: str) -> None:
-            wall, cpu, peak = pool.apply(measure, (path, gridded))
-            print(f"{name:19}  {wall:6.2f}  {cpu:5.2f}  {peak:7.2f}  {target}", flush=True)
-
-        for path in sys.argv[1:]:
-            show("WCPFC zip", Path(path), False, "2 s")
+def measure() -> list[Row]:
+    wcpfc = Path(os.environ.get("SEFRA_REFERENCE", ROOT.parent / "shared")).resolve() / WCPFC
+    work = "Reading WCPFC's monthly longline zip"
+    if wcpfc.exists():
+        rows = [within(work, in_fresh_process(__name__, "read", wcpfc, False), 2)]
+    else:
+        rows = [Row(work, "skipped: the file is absent", "", "", None)]
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder) / "simulated.csv"
         for kind in ("cells", "points"):
-            table = Path(folder) / "simulated.csv"
-            pool.apply(simulate, (table, kind == "points"))
-            show(f"10 million {kind}", table, True, "20 s, 2 GB")
-
-
-if __name__ == "__main__":
-    main()
+            in_fresh_process(__name__, "simulate", table, kind == "points")
+            run = in_fresh_process(__name__, "read", table, True)
+            rows.append(within(f"Gridding ten million rows of {kind}", run, 20, 2000))
+    return rows

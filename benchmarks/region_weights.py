@@ -1,27 +1,32 @@
-"""Time the weights of all nine RFMOs, on first use in a fresh process, imports aside."""
+"""Weighting cells by region.
 
-import multiprocessing
+The share of each cell that lies in each of the nine RFMOs, on first use in a fresh process. Reading
+the boundaries is included, and imports are left out. `sea` shares a cell by its sea, and `area` by
+all of it.
+"""
+
 import time
 
 from sefra_geo import Grid, regions
 
+from .common import Row, in_fresh_process, within
+
 TARGETS = {5: 1, 0.1: 5}  # degrees: seconds
 
 
-def first_use(resolution: float, by: str) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
+def first_use(resolution: float, by: str) -> dict[str, float]:
+    start = time.perf_counter()
     regions.rfmo().weights(Grid(resolution), by=by)
-    return time.perf_counter() - wall, time.process_time() - cpu
+    return {"seconds": time.perf_counter() - start}
 
 
-def main() -> None:
-    print("degrees  weights  wall s  CPU s  target s")
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for by in ("sea", "area"):
-            for resolution, target in TARGETS.items():
-                wall, cpu = pool.apply(first_use, (resolution, by))
-                print(f"{resolution:7g}  {by:7}  {wall:6.2f}  {cpu:5.2f}  {target:8}")
-
-
-if __name__ == "__main__":
-    main()
+def measure() -> list[Row]:
+    return [
+        within(
+            f"Weights of nine RFMOs at {resolution:g}°, by `{by}`",
+            in_fresh_process(__name__, "first_use", resolution, by),
+            target,
+        )
+        for by in ("sea", "area")
+        for resolution, target in TARGETS.items()
+    ]
