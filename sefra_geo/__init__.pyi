@@ -17,6 +17,7 @@ from .effort.files import read_effort as read_effort
 from .effort.files import read_records as read_records
 from .effort.records import EffortFile as EffortFile
 from .export.formats import write_geotiff as write_geotiff
+from .export.run import write_results as write_results
 from .fitting import Fit as Fit
 from .fitting import borrow as borrow
 from .fitting import fit as fit

@@ -51,7 +51,7 @@ def test_ochi_2018(scenario):
     assert_allclose(np.diagonal(means["recording"]), 463 / 641, atol=0.01)
     assert_allclose(means["psi"].sel(fishery="New Zealand"), 29 / 84, atol=0.01)
     if scenario == 2:
-        assert ochi2018.terms(2, ochi2018.narrowed(found.draws))["inside"].all()
+        assert found.terms["inside"].all()
 
 
 def test_meyer_2023_as_published():

@@ -11,8 +11,6 @@ import sefra_geo as sg
 
 from .common import beside, from_draws, published
 
-NARROW = 0.9  # a bound on σ, to see what a tighter prior would give
-
 
 class Scenario(NamedTuple):
     terms: pd.DataFrame  # Table 4
@@ -57,13 +55,6 @@ def terms(scenario: int, draws: xr.Dataset) -> pd.DataFrame:
     if scenario == 2:
         ours["q_species_fishery"] = _by_pair(draws["species_effect"])
     return beside(_paper(scenario), ours)
-
-
-def narrowed(draws: xr.Dataset) -> xr.Dataset:
-    """The draws whose σ is below ``NARROW``: the posterior under a prior cut off there."""
-    flat = draws.stack(each=["chain", "draw"], create_index=False).drop_vars(["chain", "draw"])
-    kept = flat.isel(each=(flat["species_sd"] < NARROW).values)
-    return kept.rename(each="draw").expand_dims("chain")
 
 
 def _catchability(scenario: int, draws: xr.Dataset) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from . import calibration, edwards2022, edwards2023, great_albatross, meyer2023, ochi2018
-from .common import FIGURES, FOLDER, from_draws
+from .common import FIGURES, FOLDER
 
 Part = tuple[list[list[str]], dict[str, str]]  # rows of the summary, and fields of the template
 _HEADINGS = {
@@ -116,7 +116,6 @@ def _edwards2022() -> Part:
 def _ochi2018() -> Part:
     scenarios = {number: ochi2018.compare(number) for number in (1, 2)}
     first, second = scenarios.values()
-    narrow = ochi2018.terms(2, ochi2018.narrowed(second.draws))
     summary = [
         _line(
             "Ochi 2018, Table 4, Scenario 1: intercept and fisheries",
@@ -129,11 +128,7 @@ def _ochi2018() -> Part:
     ]
     fields = {
         "ochi_1": _long(first.terms, {"Ours": first.terms}),
-        "ochi_2": _long(
-            second.terms, {"Ours": second.terms, f"Ours, σ below {ochi2018.NARROW}": narrow}
-        ),
-        "narrow": str(ochi2018.NARROW),
-        "sigma": _figure(from_draws(second.draws["species_sd"].expand_dims("one")).iloc[0]),
+        "ochi_2": _long(second.terms, {"Ours": second.terms}),
     }
     for number, scenario in scenarios.items():
         table = scenario.catchability

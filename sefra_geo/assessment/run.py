@@ -16,8 +16,8 @@ from typing import Any
 from .. import checks
 from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
-from ..export.formats import FORMAT, csv_bytes
-from ..export.run import File, result_files
+from ..export.formats import FORMAT, File, csv_bytes
+from ..export.run import result_files
 from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
 from ..read.files import PathLike, tracking

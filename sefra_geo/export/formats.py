@@ -22,6 +22,7 @@ from ..periods import MONTH_NAMES
 from ..read.files import PathLike
 from .folder import write_file
 
+File = tuple[str, bytes]  # a name within a folder, and the content
 FORMAT = 1  # of a results folder and all that is in it
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
@@ -95,6 +96,15 @@ def band_names(cube: xr.DataArray) -> list[str]:
     return ["/".join(parts) for parts in pd.MultiIndex.from_product(labels)]
 
 
+def _band_units(cube: xr.DataArray) -> list[str]:
+    """The cube's units for each layer, with its fishery's unit in place of the word "effort"."""
+    layers, units = cube.isel(lat=0, lon=0), str(cube.attrs.get("units", ""))
+    if "unit" not in cube.coords:
+        return [units] * layers.size
+    own = cube["unit"].broadcast_like(layers).transpose(*layers.dims).values.ravel()
+    return [(units or "effort").replace("effort", str(unit)) for unit in own]
+
+
 def geotiff_bytes(cube: xr.DataArray) -> bytes:
     """A cloud-optimised GeoTIFF, written a few bands at a time."""
     cube = standardise(cube)
@@ -118,7 +128,7 @@ def geotiff_bytes(cube: xr.DataArray) -> bytes:
                 block = np.asarray(layers[start : start + step], dtype=dtype)
                 file.write(block, list(range(start + 1, start + len(block) + 1)))
             file.descriptions = names
-            file.units = [tags.get("units", "")] * len(names)
+            file.units = _band_units(cube)
             file.update_tags(sefra_format=FORMAT, sefra_version=__version__, **tags)
         block_size = 128 if max(grid.shape) <= 512 else 256
         overviews = "NONE" if max(grid.shape) <= 512 else "AUTO"

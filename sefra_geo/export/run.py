@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 import pandas as pd
 
+from .._version import __version__
 from ..grid import Grid
-from ..model.summary import STATISTICS
+from ..read.files import PathLike
 from ..regions import Regions
 from ..results.core import Results
 from ..results.places import Zoning
-from .formats import csv_bytes, file_names, geopackage_bytes, geotiff_bytes
+from .folder import write_folder
+from .formats import FORMAT, File, csv_bytes, file_names, geopackage_bytes
+from .maps import CWP_CELLS, map_files
+from .workbook import workbook_bytes
 
-File = tuple[str, bytes]
 _REGION_TABLES = {
     "": ["species"],
     "_by_fishery": ["species", "fishery", "method"],
@@ -36,13 +40,12 @@ def result_files(
         fleets = results._places.footprint.fleets
         labels = [key for key in ("flag", "source") if fleets[key].nunique() > 1]
         labels += ["year"] * bool(fleets["year"].nunique() > 1 and fleets["year"].all())
-        zonings: list[Zoning] = [grid, *regions.values(), *[None] * bool(labels)]
+        zonings: list[Zoning] = [grid, CWP_CELLS, *regions.values(), *[None] * bool(labels)]
         results._places.prepare((zoning, zoning is None) for zoning in zonings)
         for key in labels:
             yield f"deaths_by_{key}.csv", csv_bytes(results.deaths_by(["species", key]))
-        yield from _maps(results, grid)
-        for name, stem in file_names(regions, _REGION_TABLES).items():
-            yield from _region_files(results, regions[name], stem)
+        yield from map_files(results, grid)
+        yield from _region_files(results, regions)
 
 
 def _overlap_table(results: Results) -> pd.DataFrame:
@@ -54,19 +57,34 @@ def _overlap_table(results: Results) -> pd.DataFrame:
     return results._finished(table)
 
 
-def _maps(results: Results, grid: Grid) -> Iterator[File]:
-    for by in ("species", "group", "fishery", "month"):
-        stem = "deaths" if by == "species" else f"deaths_by_{by}"
-        wanted = [statistic for statistic in STATISTICS if statistic != "median"]
-        for statistic, cube in results._maps(grid, [by], wanted).items():
-            suffix = "" if statistic == "mean" else f"_{statistic}"
-            yield f"maps/{stem}{suffix}.tif", geotiff_bytes(cube)
-    yield "maps/density_overlap.tif", geotiff_bytes(results.density_overlap_map(grid))
+def _region_files(results: Results, regions: Mapping[str, Regions]) -> Iterator[File]:
+    sheets = {}
+    for name, stem in file_names(regions, _REGION_TABLES).items():
+        tables = {
+            suffix: results.by_region(regions[name], by=by) for suffix, by in _REGION_TABLES.items()
+        }
+        for suffix, table in tables.items():
+            yield f"regions/{stem}{suffix}.csv", csv_bytes(table)
+        yield f"regions/{stem}.gpkg", geopackage_bytes(tables[""], stem)
+        sheets[name] = tables["_by_group"], tables[""]
+    if sheets:
+        yield "regions/tables.xlsx", workbook_bytes(sheets)
 
 
-def _region_files(results: Results, regions: Regions, stem: str) -> Iterator[File]:
-    for suffix, by in _REGION_TABLES.items():
-        table = results.by_region(regions, by=by)
-        yield f"regions/{stem}{suffix}.csv", csv_bytes(table)
-        if not suffix:
-            yield f"regions/{stem}.gpkg", geopackage_bytes(table, stem)
+def write_results(
+    results: Results,
+    folder: PathLike,
+    *,
+    grid: Grid | float = 5,
+    regions: Mapping[str, Regions] | None = None,
+) -> None:
+    """Write the tables, maps and files by region that ``sefra run`` would, replacing earlier ones.
+
+    ``regions`` names each set of regions, as in ``{"rfmo": sefra_geo.regions.rfmo()}``.
+    """
+    record = {
+        "format": FORMAT,
+        "simulated": results._simulated,
+        "versions": {"sefra-geo": __version__},
+    }
+    write_folder(Path(folder), result_files(results, grid, regions or {}), record.copy)

@@ -1,0 +1,45 @@
+"""A QGIS style for a map. Beside a GeoTIFF of the same name, QGIS applies it on opening."""
+
+from __future__ import annotations
+
+import math
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+import xarray as xr
+
+# Pale to dark, and distinct with any colour vision: ColorBrewer's YlOrBr, by Cynthia Brewer.
+_COLOURS = ("#ffffe5", "#fff7bc", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#8c2d04")
+
+
+def class_limits(largest: float) -> list[float]:
+    """The upper limit of each colour's class: 1, 3, 10, 30 and so on, reaching the largest value.
+
+    >>> class_limits(42)
+    [0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0]
+    """
+    top = math.ceil(math.log10(largest))
+    steps = [float(f"{lead}e{power}") for power in range(top - 5, top + 1) for lead in (1, 3)]
+    last = next(i for i, step in enumerate(steps) if step >= largest)
+    return steps[last + 1 - len(_COLOURS) : last + 1]
+
+
+def qgis_style(cube: xr.DataArray) -> bytes:
+    """Shows the first band, in classes that suit every band. Zero is transparent."""
+    limits = class_limits(float(np.nan_to_num(cube.data).max()) or 1.0)
+    root = Element("qgis", version="3.22", styleCategories="Symbology")
+    extent = {"classificationMin": "0", "classificationMax": repr(limits[-1])}
+    pipe = SubElement(root, "pipe")
+    renderer = SubElement(
+        pipe, "rasterrenderer", extent, type="singlebandpseudocolor", band="1", opacity="1"
+    )
+    ramp = SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0"
+    )
+    SubElement(ramp, "item", value="0", label="0", color="#ffffff", alpha="0")
+    label = " (simulated)" if "simulated" in cube.attrs else ""
+    for low, high, colour in zip([0, *limits], limits, _COLOURS, strict=False):
+        text = f"{low:,g} to {high:,g}{label}"
+        SubElement(ramp, "item", value=repr(high), label=text, color=colour, alpha="255")
+    indent(root)
+    return b"<!DOCTYPE qgis>\n" + tostring(root) + b"\n"
