@@ -1,5 +1,6 @@
 # The public interface. __init__.py reads this file to import each name lazily.
 from . import checks as checks
+from . import plot as plot
 from . import regions as regions
 from ._version import __version__ as __version__
 from .assessment.example import copy_example as copy_example

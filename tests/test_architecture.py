@@ -22,6 +22,7 @@ LAYERS = [
     ["export", "planning"],
     ["fitting"],
     ["checks"],
+    ["plot"],
     ["assessment"],
     ["cli"],
     ["__init__", "__main__"],

@@ -1,0 +1,16 @@
+"""Maps and charts, one call each. They return matplotlib's own axes or figure."""
+
+from .fits import observed_predicted, prior_posterior, traces
+from .maps import map, months
+from .results import catchability, deaths, risk
+
+__all__ = [
+    "catchability",
+    "deaths",
+    "map",
+    "months",
+    "observed_predicted",
+    "prior_posterior",
+    "risk",
+    "traces",
+]

@@ -1,0 +1,105 @@
+"""Charts for checking a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from ..fitting import Fit
+from ..messages import InputError, choose
+from ..model.diagnostics import in_a_line
+from . import style
+from .style import COLOURS, INTERVAL, MUTED, literal
+
+
+def prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each species' prior and posterior, as multiples of its prior median.
+
+    ``parameter`` is one of those in ``Fit.prior_shift``; by default the population's size.
+    """
+    style.require(fit, Fit, "sg.fit()")
+    table = fit.prior_shift()
+    names = table["parameter"].unique().tolist()
+    parameter = choose(parameter or names[0], names, "the parameter")
+    table = table[table["parameter"] == parameter].reset_index(drop=True)
+    prior = fit._posterior.biology._prior(parameter)
+    table = table.assign(prior_lower=prior.at(ndtri(0.025)), prior_upper=prior.at(ndtri(0.975)))
+    ratios = table.filter(regex="^p(oste)?rior_").div(table["prior_median"], axis=0)
+    ax = style.axes(ax, 7, 1.6 + 0.24 * max(len(table), 3))
+    style.intervals(ax, table.index - 0.18, ratios, "prior", color="0.6", marker="s", label="prior")
+    style.intervals(ax, table.index + 0.18, ratios, "posterior", label="posterior", **style.series(0))
+    style.name_rows(ax, table["species"])
+    ax.set_xlabel(f"{parameter}, as a multiple of its prior median", size=9)
+    style.tidy(ax, "x")
+    ax.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    style.heading(ax, "Prior and posterior", INTERVAL, simulated=fit._simulated)
+    return ax
+
+
+def observed_predicted(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Captures of each species in each fishery. Those outside their 95% interval are named."""
+    style.require(fit, Fit, "sg.fit()")
+    table = fit.observed_captures()
+    if table.empty:
+        raise InputError("this fit has no observed captures, as it is borrowed. Plot the lender.")
+    ax = style.axes(ax, 5.5, 5.7)
+    fisheries = dict(iter(table.groupby("fishery", sort=False)))
+    points = [
+        style.intervals(ax, rows["observed"], rows, "predicted", alpha=0.85, **style.series(index))
+        for index, rows in enumerate(fisheries.values())
+    ]
+    odd = table[~table["observed"].between(table["predicted_lower"], table["predicted_upper"])]
+    for row in odd.itertuples():
+        point = (row.predicted_upper, row.observed)
+        ax.annotate(literal(row.species), point, (3, -3), textcoords="offset points", size=8)
+    ends = (-0.2, 1.5 * max(table["observed"].max(), table["predicted_upper"].max(), 2))
+    ax.plot(ends, ends, color=MUTED, linewidth=0.8, linestyle="--", zorder=1)
+    for scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):
+        scale("symlog", linthresh=1, linscale=0.4)
+        axis.set_major_formatter(style.plain_numbers())
+    ax.set(xlim=ends, ylim=ends, aspect=1)
+    ax.set_xlabel("Predicted captures (birds)", size=9)
+    ax.set_ylabel("Observed captures (birds)", size=9)
+    style.tidy(ax, "both")
+    ax.legend(points, [literal(name) for name in fisheries], fontsize=8, loc="upper left")
+    style.heading(ax, "Observed and predicted captures", INTERVAL, simulated=fit._simulated)
+    return ax
+
+
+def traces(fit: Fit, *, parameter: str = "catchability", top: int = 6) -> Figure:
+    """The chains of a variable of ``Fit.posterior``, for the ``top`` elements that mix worst."""
+    style.require(fit, Fit, "sg.fit()")
+    if top < 1:
+        raise InputError(f"top is {top}. Give 1 or more.")
+    variables = fit._posterior.draws
+    draws = variables[choose(parameter, map(str, variables.data_vars), "the parameter")]
+    worst = np.argsort(-_disagreement(draws).ravel(), kind="stable")[:top]
+    figure, each = style.panels(len(worst), 2, 9, 1.6)
+    for ax, flat in zip(each, worst, strict=True):
+        element = draws[(..., *np.unravel_index(flat, draws.shape[2:]))]
+        for chain, values in enumerate(element.values):
+            colour = COLOURS[chain % len(COLOURS)]
+            ax.plot(values, color=colour, linewidth=0.4, alpha=0.7, label=f"chain {chain + 1}")
+        if element.min() > 0 and element.max() > 30 * element.min():
+            ax.set_yscale("log")
+        ax.set_title(literal(", ".join(str(element[d].item()) for d in draws.dims[2:])), size=9)
+        ax.margins(x=0)
+        style.tidy(ax, "y")
+    for ax in each[-2:]:
+        ax.set_xlabel("Draw", size=9)
+    key = figure.legend(handles=each[0].lines, loc="outside lower center", ncols=8, fontsize=8, frameon=False)
+    for line in key.get_lines():
+        line.set_linewidth(2)
+    detail = in_a_line(fit._posterior)
+    style.heading(figure, f"Traces of {draws.name}", f"Whole fit: {detail}", simulated=fit._simulated)
+    return figure
+
+
+def _disagreement(draws: xr.DataArray) -> np.ndarray:
+    """The variance between the means of half chains, as a share of the whole variance."""
+    means = [half.mean(axis=1) for half in np.array_split(draws.values, 2, axis=1)]
+    whole = draws.values.var(axis=(0, 1))
+    return np.asarray(np.concatenate(means).var(axis=0) / np.where(whole > 0, whole, 1))

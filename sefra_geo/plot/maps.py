@@ -1,0 +1,209 @@
+"""Maps of cubes, on a logarithmic scale."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+
+from ..cubes import standardise
+from ..grid import Bounds, Floats, Grid
+from ..messages import InputError, listing, note
+from ..periods import MONTH_NAMES, MONTHS
+from ..regions import Regions
+from ..results.allocation import FLEET_KEYS, SPECIES_KEYS
+from .basemap import Basemap
+from .style import MUTED, axes, heading, literal, panels, require
+from .views import View
+
+# Darker is more, in grey too. The black end is left to the outlines.
+_COLOURS = ListedColormap(colormaps["magma_r"](np.linspace(0.02, 0.85, 256)))
+_DECADES = 4
+_MOST_CELLS = 1500  # along a side
+_LABELS = (*SPECIES_KEYS, *FLEET_KEYS, "quarter", "part", "band")
+
+
+def map(
+    cube: xr.DataArray,
+    *,
+    regions: Regions | None = None,
+    projection: str = "pacific",
+    bounds: Bounds | None = None,
+    limits: tuple[float, float] | None = None,
+    title: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map one layer of density, effort, overlap or deaths. Cells of zero are left blank.
+
+    Parameters
+    ----------
+    cube : xarray.DataArray
+        On (lat, lon). Select or sum over any other dimension first.
+    regions : Regions, optional
+        Outlined, and named if they are few.
+    projection : {"pacific", "atlantic", "south_polar", "north_polar"}
+    bounds : (west, south, east, north), optional
+        By default, round the cells above zero. To cross the antimeridian, give an east past 180.
+    limits : (low, high), optional
+        Of the colour scale. By default, down from the largest value by at most four powers of ten.
+    title : str, optional
+        By default, the cube's name and what was selected from it.
+    """
+    layers = _Layers(cube, [], regions, projection, bounds, limits)
+    height = layers.view.height
+    width = float(np.clip(4.8 / height, 3, 7.3))
+    tall = min(width * height, 7) + 1 + 0.2 * bool(layers.caveat)
+    ax = axes(ax, width + 1.6, max(tall, 2.9), "compressed")
+    mesh = layers.draw(ax, layers.values, labels=True)
+    shrink = 0.7 if layers.view.pole else 1
+    layers.colour_bar(mesh, ax=ax, pad=0.02, shrink=shrink, aspect=max(7 * width * height, 12))
+    ax.set_xlabel(layers.caveat, size=7.5, color=MUTED)
+    heading(ax, title or layers.title, layers.cells, simulated=layers.simulated)
+    return ax
+
+
+def months(
+    cube: xr.DataArray,
+    *,
+    regions: Regions | None = None,
+    projection: str = "pacific",
+    bounds: Bounds | None = None,
+    limits: tuple[float, float] | None = None,
+    title: str | None = None,
+) -> Figure:
+    """A map for each month of a cube on (month, lat, lon), on one scale. Options as for ``map``."""
+    layers = _Layers(cube, ["month"], regions, projection, bounds, limits)
+    height, numbers = layers.view.height, layers.cube["month"].values.tolist()
+    columns = min(2 if height < 0.35 else 3 if height < 0.8 else 4, len(numbers))
+    figure, each = panels(len(numbers), columns, 9, min(8.8 / columns * height, 4) + 0.3)
+    for ax, month, values in zip(each, numbers, layers.values, strict=True):
+        mesh = layers.draw(ax, values, labels=False)
+        ax.set_title(MONTH_NAMES[int(month) - 1] if month in MONTHS else literal(month), size=9, pad=3)
+    layers.colour_bar(mesh, ax=each, location="bottom", shrink=0.5, aspect=35, pad=0.02)
+    if layers.caveat:
+        figure.supxlabel(layers.caveat, size=7.5, color=MUTED)
+    heading(figure, title or layers.title, layers.cells, simulated=layers.simulated)
+    return figure
+
+
+class _Layers:
+    """A cube's cells that are in view, with their scale and labels."""
+
+    def __init__(
+        self,
+        cube: xr.DataArray,
+        kept: list[str],
+        regions: Regions | None,
+        projection: str,
+        bounds: Bounds | None,
+        limits: tuple[float, float] | None,
+    ) -> None:
+        if regions is not None:
+            require(regions, Regions, "Regions.read() or sg.regions.eez()")
+        self.cube = cube = _selected(cube, kept).compute()
+        values, grid = cube.values, Grid.of(cube)
+        if (values < 0).any() or np.isinf(values).any():
+            raise InputError(
+                f"the cube runs from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, which a "
+                "logarithmic scale cannot show. Map its finite gains and losses separately."
+            )
+        filled = (values > 0).reshape(-1, *grid.shape).any(axis=0)
+        self.view = View.of(projection, grid, filled, bounds)
+        self.basemap = Basemap(self.view, regions)
+        self.corners, self.values = _mesh(values, grid, self.view)
+        self.shown = self.values[self.values > 0]
+        self.scale = _scale(self.shown, limits)
+        self.caveat = "" if regions is None else regions._caveat
+        self.simulated = "simulated" in cube.coords or bool(cube.attrs.get("simulated"))
+        self.cells = f"Cells of {grid.dx:.3g}°" + f" × {grid.dy:.3g}°" * (grid.dx != grid.dy)
+        self.title, self.units = _description(cube)
+
+    def draw(self, ax: Axes, values: Floats, *, labels: bool) -> QuadMesh:
+        shown = np.ma.masked_where(~(values > 0), values)
+        mesh = ax.pcolormesh(*self.corners, shown, norm=self.scale, cmap=_COLOURS, rasterized=True)
+        self.basemap.draw(ax, labels=labels)
+        if not shown.count():
+            ax.text(0.5, 0.5, "Nothing above zero", ha="center", transform=ax.transAxes, zorder=6)
+        return mesh
+
+    def colour_bar(self, mesh: QuadMesh, **where: Any) -> None:
+        under, over = (self.shown < self.scale.vmin).any(), (self.shown > self.scale.vmax).any()
+        extend = ("neither", "min", "max", "both")[under + 2 * over]
+        bar = mesh.figure.colorbar(mesh, extend=extend, **where)
+        bar.set_label(literal(self.units or "units not stated"), size=9)
+        bar.ax.tick_params(which="both", labelsize=8)
+        bar.ax.spines["outline"].set_linewidth(0.5)
+
+
+def _selected(cube: xr.DataArray, kept: list[str]) -> xr.DataArray:
+    require(cube, xr.DataArray, "read_density(), read_effort() or Results.deaths_map()")
+    cube = standardise(cube)
+    if kept and "month" not in cube.dims:
+        raise InputError("the cube has no dimension 'month'. Draw one layer with plot.map().")
+    cube = cube.squeeze([d for d in cube.dims[:-2] if d not in kept and cube.sizes[d] == 1])
+    if left := [str(dim) for dim in cube.dims[:-2] if dim not in kept]:
+        sizes = listing(f"{dim} ({cube.sizes[dim]})" for dim in left)
+        example = next(iter(cube[left[0]].values.tolist()), "")
+        raise InputError(
+            f"a map shows one layer, but the cube still has: {sizes}. Select one, as in "
+            f".sel({left[0]}={example!r}), or combine them, as in .sum({left[0]!r})."
+            + " For a panel a month, use plot.months()." * ("month" in left)
+        )
+    return cube
+
+
+def _mesh(values: Floats, grid: Grid, view: View) -> tuple[tuple[Floats, Floats], Floats]:
+    """The corners and values of the cells in view, cut at its edges."""
+    west, south, east, north = view.bounds
+    turns = view.turns(*grid.lon_edges[[0, -1]])
+    cuts = np.r_[(grid.lon_edges + turns[:, None]).ravel(), west, east]
+    if view.pole:  # a wide cell is drawn in pieces, to follow its parallels
+        cuts = np.r_[cuts, np.arange(west, east) if grid.dx > 1 else []]
+    lon = np.unique(cuts.clip(west, east).round(8))
+    lat = np.unique(np.r_[grid.lat_edges, south, north].clip(south, north))[::-1]
+    columns = ((lon[1:] + lon[:-1]) / 2 - grid.bounds[0]) % 360 // grid.dx
+    rows = (grid.bounds[3] - (lat[1:] + lat[:-1]) / 2) // grid.dy
+    edged = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(0, 1)] * 2)  # zero beyond the grid
+    for axis, index in ((-2, rows), (-1, columns)):
+        edged = edged.take(index.clip(-1, grid.shape[axis]).astype(int), axis)
+    if (step := math.ceil(max(edged.shape[-2:]) / _MOST_CELLS)) > 1:
+        note(f"The cells are too fine to draw, so each {step} × {step} block shows its largest.")
+        for axis in (-2, -1):
+            edged = np.fmax.reduceat(edged, np.arange(0, edged.shape[axis], step), axis)
+        lon, lat = (np.r_[edges[:-1:step], edges[-1]] for edges in (lon, lat))
+    return view.project(*np.meshgrid(lon, lat)), edged.astype(float)
+
+
+def _scale(shown: Floats, limits: tuple[float, float] | None) -> LogNorm:
+    if limits is None:
+        high = shown.max() if shown.size else 1.0
+        return LogNorm(np.clip(shown.min(initial=high), high / 10**_DECADES, high / 10), high)
+    if np.shape(limits) != (2,) or not 0 < limits[0] < limits[1] < math.inf:
+        raise InputError(f"limits is {limits}. Give a low and a higher value, both above 0.")
+    return LogNorm(*limits)
+
+
+def _description(cube: xr.DataArray) -> tuple[str, str]:
+    """A title and the units."""
+    name = str(cube.attrs.get("long_name") or cube.name or "").removesuffix(" (simulated)")
+    units = str(cube.attrs.get("units", "")).replace(" km-2", " per km²").replace("km-2", "per km²")
+    if name.endswith("per km²"):  # density and overlap, whose long names are their units
+        name, units = str(cube.name or "density"), name
+    if "unit" in cube.coords and cube["unit"].size == 1:
+        unit = str(cube["unit"].item())
+        each = f"{unit} per cell" + " per year" * ("n_years" in cube.coords)
+        units = units.replace("effort", unit) or each
+    chosen = [
+        MONTH_NAMES[int(label) - 1] if key == "month" and label.item() in MONTHS else label.values
+        for key, label in cube.coords.items()
+        if label.ndim == 0 and key in _LABELS
+    ]
+    name = name[:1].upper() + name[1:].replace("_", " ")
+    return ": ".join(filter(None, [name, ", ".join(str(label) for label in chosen)])), units

@@ -1,0 +1,142 @@
+"""Charts of risk, deaths and catchability."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..messages import InputError, choose
+from ..periods import MONTH_NAMES
+from ..regions import Regions
+from ..results.allocation import FLEET_KEYS, SPECIES_KEYS
+from ..results.core import Results
+from . import style
+from .style import COLOURS, INK, INTERVAL, MUTED, literal
+
+_CATEGORIES = {
+    "very high": {"color": "#A33500", "marker": "D"},
+    "high": {"color": "#E69F00", "marker": "s"},
+    "medium": {"color": "#56B4E9", "marker": "^"},
+    "low": {"color": "#0072B2", "marker": "o"},
+    "negligible": {"color": "0.5", "marker": "v"},
+}
+
+
+def risk(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Each species' risk ratio and category, highest first.
+
+    The scale is logarithmic above 0.01 and linear below, so that a ratio of zero can be shown.
+    """
+    style.require(results, Results, "Fit.predict()")
+    table = results.risk()
+    ax = style.axes(ax, 7.5, 1.9 + 0.2 * max(len(table), 4))
+    for category, look in _CATEGORIES.items():
+        if len(rows := table[table["category"] == category]):
+            style.intervals(ax, rows.index, rows, "risk_ratio", label=category, **look)
+    ax.axvline(1, color=INK, linewidth=0.9, linestyle="--")
+    ax.set_xscale("symlog", linthresh=0.01, linscale=0.4, subs=range(2, 10))
+    least = table["risk_ratio_lower"].min()
+    ax.set_xlim(min(least / 1.5, 0.1) if least > 0.01 else -0.001, 1.5 * max(table["risk_ratio_upper"].max(), 2))
+    ax.xaxis.set_major_formatter(style.plain_numbers())
+    ax.set_xlabel("Risk ratio: annual deaths / population sustainability threshold", size=9)
+    style.name_rows(ax, table["common_name"].where(table["common_name"] != "", table["species"]))
+    style.tidy(ax, "both")
+    ax.legend(title="Risk", fontsize=8, title_fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    style.heading(ax, "Risk from fishing", INTERVAL, simulated=results._simulated)
+    return ax
+
+
+def deaths(
+    results: Results,
+    *,
+    by: str | Regions = "fishery",
+    species: str | None = None,
+    top: int = 20,
+    ax: Axes | None = None,
+) -> Axes:
+    """Mean annual deaths as bars, with 95% intervals.
+
+    Parameters
+    ----------
+    by : str or Regions
+        ``fishery``, ``flag``, ``month`` or another key of ``Results.deaths_by``; or some regions.
+    species : str, optional
+        The code of one species. By default, all together.
+    top : int
+        The most bars to draw, largest first. Months and years are all drawn, in order.
+    """
+    style.require(results, Results, "Fit.predict()")
+    if top < 1:
+        raise InputError(f"top is {top}. Give 1 or more.")
+    keys = [] if species is None else ["species"]
+    if isinstance(by, Regions):
+        key, table = "region", pd.DataFrame(results.by_region(by, by=keys))
+    elif by == "region":
+        raise InputError("by is 'region'. Give the regions themselves, as in by=sg.regions.eez().")
+    else:
+        key = choose(by, (*SPECIES_KEYS, *FLEET_KEYS), "by")
+        table = results.deaths_by([key, *keys])
+    title, detail = f"Deaths by {key}", "Mean and 95% interval"
+    if species is not None:
+        species = choose(species, results.overlap.species.values.tolist(), "the species")
+        table, title = table[table["species"] == species], f"{title}: {species}"
+    if key in ("month", "year"):
+        ax = style.axes(ax, 7, 3.6)
+        _columns(ax, table, key)
+    else:
+        if len(table) > top:
+            detail += f". The largest {top} of {len(table)}"
+        table = table.nlargest(top, "deaths_mean")
+        ax = style.axes(ax, 7, 1.5 + 0.26 * len(table))
+        _bars(ax, table, key)
+    if isinstance(by, Regions) and by._caveat:
+        below = ax.xaxis.label
+        ax.annotate(by._caveat, (0.5, -0.5), xycoords=below, ha="center", va="top", size=7.5, color=MUTED)
+    style.heading(ax, title, detail, simulated=results._simulated)
+    return ax
+
+
+def _bars(ax: Axes, table: pd.DataFrame, key: str) -> None:
+    at = np.arange(len(table))
+    ax.barh(at, table["deaths_mean"], 0.7, color=COLOURS[5])
+    ax.hlines(at, table["deaths_lower"], table["deaths_upper"], color=INK, linewidth=1)
+    style.name_rows(ax, table[key].replace("", "(not stated)"))
+    ax.set_xlabel("Deaths (birds a year)", size=9)
+    ax.xaxis.set_major_formatter(style.plain_numbers())
+    style.tidy(ax, "x")
+
+
+def _columns(ax: Axes, table: pd.DataFrame, key: str) -> None:
+    at = table[key]
+    ax.bar(at, table["deaths_mean"], 0.7, color=COLOURS[5])
+    ax.vlines(at, table["deaths_lower"], table["deaths_upper"], color=INK, linewidth=1)
+    if key == "month":
+        ax.set_xticks(at, MONTH_NAMES)
+    else:
+        ax.set_xticks(at[:: len(at) // 12 + 1])
+    ax.set_ylabel(f"Deaths (birds in the {key})", size=9)
+    ax.yaxis.set_major_formatter(style.plain_numbers())
+    style.tidy(ax, "y")
+
+
+def catchability(results: Results, *, by: str = "group") -> Figure:
+    """Catchability by ``group`` or ``species``, in a panel for each fishery, as units differ."""
+    style.require(results, Results, "Fit.predict()")
+    by = choose(by, SPECIES_KEYS, "by")
+    table = results.catchability(by=by)
+    fisheries = table.groupby("fishery", sort=False)
+    figure, each = style.panels(fisheries.ngroups, 3, 9, 0.7 + 0.22 * table[by].nunique())
+    for index, (ax, (fishery, rows)) in enumerate(zip(each, fisheries, strict=True)):
+        style.intervals(ax, np.arange(len(rows)), rows, "catchability", **style.series(0))
+        style.name_rows(ax, rows[by])
+        ax.set_xscale("log")
+        ax.tick_params(labelleft=index % 3 == 0)
+        ax.tick_params(which="minor", labelbottom=False)
+        borrowed = " (borrowed)" * bool(rows["borrowed_from"].iloc[0])
+        ax.set_title(literal(f"{fishery}{borrowed}"), size=10)
+        ax.set_xlabel(literal(f"Captures /\n({rows['unit'].iloc[0]} × birds per km²)"), size=9)
+        style.tidy(ax, "both")
+    style.heading(figure, "Catchability", INTERVAL, simulated=results._simulated)
+    return figure

@@ -1,0 +1,88 @@
+"""What all the figures share. Nothing here touches matplotlib's settings."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Annotation
+from matplotlib.ticker import FuncFormatter
+
+from ..messages import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat them for print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX<>*"
+INK, MUTED, FAINT = "0.1", "0.35", "0.9"
+INTERVAL = "Median and 95% interval"
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def require(value: object, kind: type, source: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"this plot needs a {kind.__name__}, but was given a {type(value).__name__}. "
+            f"Give what {source} returns."
+        )
+
+
+def axes(ax: Axes | None, width: float, height: float, layout: Any = "constrained") -> Axes:
+    return ax or plt.figure(figsize=(width, height), layout=layout).add_subplot()
+
+
+def panels(count: int, columns: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """``width`` is the figure's, and ``height`` is each row's."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=(width, rows * height + 1), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def heading(on: Axes | Figure, title: str, detail: str, *, simulated: bool) -> None:
+    """A title, and under it a line that stays if the title is replaced."""
+    detail = literal(". ".join(filter(None, ["Simulated data" * simulated, detail])))
+    bold: dict[str, Any] = {"size": 11, "weight": "bold", "color": INK}
+    small: dict[str, Any] = {"size": 9, "color": MUTED, "textcoords": "offset points"}
+    if isinstance(on, Axes):
+        on.set_title(literal(title), pad=20 if detail else 6, **bold)
+        on.annotate(detail, (0.5, 1), (0, 6), xycoords="axes fraction", ha="center", **small)
+    else:
+        above = on.suptitle(literal(title) + "\n" * bool(detail), **bold)
+        on.add_artist(Annotation(detail, (0.5, 0), (0, 2), xycoords=above, ha="center", **small))
+
+
+def tidy(ax: Axes, grid: Any) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    ax.grid(True, axis=grid, color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def plain_numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def name_rows(ax: Axes, names: Any) -> None:
+    """Label the rows 0, 1, 2... from the top."""
+    ax.set_yticks(range(len(names)), [literal(name) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def series(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def intervals(ax: Axes, at: Any, table: pd.DataFrame, quantity: str, **style: Any) -> Any:
+    """A point at each median and a horizontal line along each interval. Gives the points."""
+    lower, median, upper = (table[f"{quantity}_{s}"] for s in ("lower", "median", "upper"))
+    ax.hlines(at, lower, upper, color=style["color"], linewidth=1.4)
+    return ax.plot(median, at, linestyle="", markersize=5, zorder=3, **style)[0]
