@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import math
 import re
@@ -58,11 +59,20 @@ def file_names(names: Iterable[str], suffixes: Iterable[str] = ("",)) -> dict[st
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    table = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].map({v: as_text(v) for v in table[column].unique()})
-    table.columns = [as_text(column) for column in table.columns]
-    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n").encode()
+    """Numbers have twelve significant digits, and missing values are blank."""
+    names = [name for name in table.columns if name != "geometry"]
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(as_text, names))
+    writer.writerows(zip(*(_cells(table[name]) for name in names), strict=True))
+    return buffer.getvalue().encode()
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Each different value is formatted once, since a table by region is mostly zeros and names."""
+    which, values = pd.factorize(column)
+    form = "{:.12g}".format if column.dtype.kind == "f" else lambda value: str(as_text(value))
+    return np.array([*map(form, values.tolist()), ""], object)[which].tolist()
 
 
 def geopackage_bytes(features: gpd.GeoDataFrame, layer: str) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import functools
 import glob
 import os
 import re
@@ -148,6 +149,7 @@ def clean_text(text: str) -> str:
     return re.sub(r"^'(?=[=+@-])", "", " ".join(unicodedata.normalize("NFC", text).split()))
 
 
+@functools.lru_cache(4096)
 def name_key(text: str) -> str:
     """A name without case, accents, spacing or punctuation, for matching.
 

@@ -73,11 +73,13 @@ def find_header(sheet: Sheet, columns: Columns, layout: Layout) -> Header:
         else [key for key in map(name_key, (name, *others)) if key not in taken]
         for name, others in columns.items()
     }
+    known = {key for keys in spellings.values() for key in keys}
     best = Header(sheet, "", 0, [], {})
     for separator, rows in sheet.head().items():
         for number, row in enumerate(rows):
-            exact = [name_key(cell) for cell in row]
-            bare = [name_key(re.sub(r"[(\[].*", "", cell, flags=re.S)) for cell in row]
+            exact, bare = [name_key(cell) for cell in row], [_bare_key(cell) for cell in row]
+            if best.names and known.isdisjoint(exact + bare) and len(row) <= len(best.names):
+                continue
             found = {}
             for name, keys in spellings.items():
                 hits = (
@@ -89,6 +91,11 @@ def find_header(sheet: Sheet, columns: Columns, layout: Layout) -> Header:
             if len(found) > len(best.found) or wider:
                 best = Header(sheet, separator, number, [clean_text(cell) for cell in row], found)
     return best
+
+
+def _bare_key(heading: str) -> str:
+    """Without a remark in brackets."""
+    return name_key(heading.partition("(")[0].partition("[")[0])
 
 
 def pick_sheets(source: Source, layout: Layout) -> list[Sheet]:
@@ -281,7 +288,7 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that the table's first rows show, or that its format implies."""
-        samples = (cells[:500].to_pylist() for cells in self._cells.values())
+        samples = (cells[:500].unique().to_pylist() for cells in self._cells.values())
         shown = numbers.marks_shown(numbers.tidy(text) for sample in samples for text in sample)
         return self._layout.decimal or (shown.pop() if len(shown) == 1 else None)
 
