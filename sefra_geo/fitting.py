@@ -12,6 +12,7 @@ import xarray as xr
 from .biology import Biology
 from .biology.cryptic import Cryptic
 from .density.relative import as_density
+from .display import card
 from .effort.footprint import Effort, Footprint, Years
 from .effort.records import fishery_name, relabel
 from .export.folder import write_file
@@ -45,6 +46,14 @@ class Fit:
             f"<Fit{' to simulated data' * self._simulated}: {len(posterior.species)} species; "
             f"{listing(posterior.fisheries)}; {diagnostics.in_a_line(posterior)}>"
         )
+
+    def _repr_html_(self) -> str:
+        posterior = self._posterior
+        columns = ["method", "unit", "borrowed_from"]
+        table = pd.DataFrame({name: posterior.observed[name].values for name in columns})
+        table.insert(0, "fishery", posterior.fisheries)
+        title = f"Fit{' to simulated data' * self._simulated}: {len(posterior.species)} species"
+        return card(title, table, diagnostics.in_a_line(posterior))
 
     @property
     def posterior(self) -> xr.Dataset:

@@ -83,6 +83,15 @@ class Grid:
             "Use a coarser resolution or a smaller extent.",
         )
 
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        from .display import card
+
+        table = pd.DataFrame([self.bounds], columns=["west", "south", "east", "north"]).astype(str)
+        rows, columns = self.shape
+        return card(f"Grid: {rows:,} rows × {columns:,} columns of {self.dx:g}° × {self.dy:g}°", table)
+
     @classmethod
     def of(cls, cube: xr.DataArray | xr.Dataset) -> Grid:
         """The grid of a cube whose ``lon`` ascends and whose ``lat`` descends."""

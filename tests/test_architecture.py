@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "sefra_geo"
 # A part of the package may import only from the layers before its own.
 LAYERS = [
     ["_version", "shipped", "messages"],
-    ["limits", "units", "periods"],
+    ["limits", "units", "periods", "display"],
     ["geometry"],
     ["read"],
     ["regions", "biology"],
@@ -22,7 +22,7 @@ LAYERS = [
     ["export", "planning"],
     ["fitting"],
     ["checks"],
-    ["plot"],
+    ["plot", "report"],
     ["assessment"],
     ["cli"],
     ["__init__", "__main__"],

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..display import card
 from ..grid import Floats
 from ..messages import InputError, Problems, choose, listing, note, suggest, warn
 from ..periods import MONTHS
@@ -106,6 +107,10 @@ class Biology:
 
     def __repr__(self) -> str:
         return f"<Biology {self.name or '(own tables)'}: {listing(self.species.index)}>"
+
+    def _repr_html_(self) -> str:
+        title = f"Biology {self.name or '(own tables)'}: {len(self.species)} species"
+        return card(title, self.species.reset_index())
 
     def _overridden(
         self,

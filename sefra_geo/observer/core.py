@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from ..boxes import Boxes, wrap
+from ..display import card
 from ..effort.choosing import in_years, named_by_gear
 from ..effort.files import Files, each_file
 from ..effort.positions import anchor_name, anchored_boxes
@@ -33,6 +34,13 @@ class Observations:
         fisheries = listing(name or "one fishery" for name in self.effort["fishery"].unique())
         birds = self.captures["captures"].sum()
         return f"<Observations: {len(self.effort):,} records of {fisheries}; {birds:,.0f} captures>"
+
+    def _repr_html_(self) -> str:
+        effort = self.effort.groupby(["fishery", "unit"], observed=True)["effort"]
+        table = effort.agg(records="size", effort="sum").reset_index()
+        birds = self.captures.groupby("fishery", observed=True)["captures"].sum().to_dict()
+        table["captures"] = [birds.get(fishery, 0) for fishery in table["fishery"]]
+        return card(f"Observations: {self.captures['captures'].sum():,.0f} captures", table)
 
     def within(self, regions: Regions) -> Observations:
         """Only the records in the regions, each kept or dropped whole with its captures.

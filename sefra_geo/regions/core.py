@@ -15,6 +15,7 @@ import shapely
 from scipy import sparse
 
 from ..boxes import Boxes
+from ..display import card
 from ..grid import Grid
 from ..messages import InputError, Problems, choose, listing, note, suggest, warn
 from ..read.files import PathLike, clean_text, expand, name_key
@@ -95,6 +96,10 @@ class Regions:
 
     def __repr__(self) -> str:
         return f"<Regions: {listing(self.names)}>" + (f"\n{self._caveat}" if self._caveat else "")
+
+    def _repr_html_(self) -> str:
+        table = self._attributes.drop(columns="note", errors="ignore").reset_index()
+        return card(f"Regions: {len(self)}", table, self._caveat)
 
     def __getitem__(self, names: str | Sequence[str]) -> Regions:
         """The regions with these names. A name that is no region's may be a sovereign's."""

@@ -14,18 +14,19 @@ from scipy import sparse
 
 from ..biology.equations import pst
 from ..cubes import layer_chunks, make_cube
+from ..display import card
 from ..effort.gridded import dense
 from ..grid import Floats, Grid
 from ..messages import InputError, choose, listing, warn
 from ..model.evidence import half_width
 from ..model.posterior import Posterior
-from ..model.summary import STATISTICS
+from ..model.summary import STATISTICS, poisson
 from ..periods import MONTHS
 from ..read.records import NO_YEAR
 from ..regions import Regions
 from .allocation import FLEET_KEYS, SPECIES_KEYS, allocate
 from .places import Places, Zoning
-from .risk import catchability_table, deaths_table, risk_table
+from .risk import catchability_table, deaths_table, risk_table, species_totals
 
 By = str | Sequence[str]
 
@@ -43,6 +44,8 @@ class Results:
     overlap : xarray.DataArray
         Total overlap on (fishery, species, month), as an annual mean.
     """
+
+    _factors: Floats | None = None  # a scenario's mitigation, on (draw, treatment)
 
     def __init__(
         self,
@@ -69,15 +72,37 @@ class Results:
             f"risk very high for {listing(risk['species'][risk['category'] == 'very high'])}>"
         )
 
+    def _repr_html_(self) -> str:
+        risk, label = self.risk(), "Simulated results" if self._simulated else "Results"
+        ratios = [f"risk_ratio_{statistic}" for statistic in ("median", "lower", "upper")]
+        return card(
+            f"{label}: {risk['deaths_mean'].sum():,.0f} deaths a year in {len(risk)} species",
+            risk[["species", "common_name", "deaths_mean", *ratios, "category"]],
+            "The risk ratio is annual deaths over the PST, with its 95% interval.",
+        )
+
     @cached_property
     def _captures(self) -> Floats:
         """Expected, on (draw, fishery, species)."""
-        overlap = self.overlap.reindex(species=self._posterior.species, fill_value=0)
+        return self._captures_from(self.overlap)
+
+    def _captures_from(self, overlap: xr.DataArray) -> Floats:
+        overlap = overlap.reindex(species=self._posterior.species, fill_value=0)
         birds = self._posterior.density_overlap(overlap.values)
         if (spread := half_width(overlap)).any():
             position = np.random.default_rng([self._posterior.seed, 5]).uniform(-1, 1, birds.shape)
             birds = birds + position * self._posterior.density_overlap(spread)
         return self._posterior.catchability * birds
+
+    @cached_property
+    def _totals(self) -> dict[str, Floats]:
+        return species_totals(self._posterior, self._captures)
+
+    @cached_property
+    def _counts(self) -> dict[str, Floats]:
+        """Simulated captures and deaths over all the years of effort, on (draw, species)."""
+        rng, n_years = np.random.default_rng([self._posterior.seed, 3]), int(self.overlap.n_years)
+        return {name: poisson(rng, n_years * mean) for name, mean in self._totals.items()}
 
     @cached_property
     def _pst(self) -> Floats:
@@ -99,7 +124,7 @@ class Results:
         Captures, deaths and the risk ratio include the chance variation of a mean over the years
         of effort. The risk ratio is deaths over the population sustainability threshold (PST).
         """
-        table = risk_table(self._posterior, self._captures, self._pst, int(self.overlap.n_years))
+        table = risk_table(self._posterior, self._captures, self._pst, self._counts, int(self.overlap.n_years))
         return self._finished(
             table.sort_values("risk_ratio_median", ascending=False, kind="stable")
         )
@@ -199,7 +224,7 @@ class Results:
         return {key: list(dict.fromkeys(levels[key])) for key in keys}
 
     def _table(self, regions: Regions | None, keys: list[str], names: list[str]) -> pd.DataFrame:
-        found = self._allocate(regions, keys, self._death_rate, relative_to=self._pst)
+        found = self._allocate(regions, keys, self._death_rate, relative_to=self._pst, factors=self._factors)
         found["region"] = np.array(names, object)[found.pop("zone")]
         levels = {"region": names} | self._levels(keys)
         every = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(
@@ -223,8 +248,8 @@ class Results:
         self, grid: Grid | float, keys: list[str], wanted: Sequence[str], rate: Floats | None = None
     ) -> dict[str, xr.DataArray]:
         grid, levels = self._where.grid(grid), self._levels(keys)
-        rate = self._death_rate if rate is None else rate
-        found = self._allocate(grid, keys, rate, intervals=list(wanted) != ["mean"])
+        rate, factors = (self._death_rate, self._factors) if rate is None else (rate, None)
+        found = self._allocate(grid, keys, rate, intervals=list(wanted) != ["mean"], factors=factors)
         shape = [len(labels) for labels in levels.values()]
         layer = np.zeros(len(found), np.intp)
         for key, labels in levels.items():
