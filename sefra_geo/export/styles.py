@@ -12,21 +12,25 @@ import xarray as xr
 _COLOURS = ("#ffffe5", "#fff7bc", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#8c2d04")
 
 
-def class_limits(largest: float) -> list[float]:
-    """The upper limit of each colour's class: 1, 3, 10, 30 and so on, reaching the largest value.
+def class_limits(least: float, most: float) -> list[float]:
+    """The upper limit of each colour's class, for bands whose peaks run from least to most.
 
-    >>> class_limits(42)
-    [0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0]
+    Classes are half a decade wide, or a whole one where the faintest band would be lost otherwise.
+
+    >>> class_limits(42, 42), class_limits(0.1, 42)[:2]
+    ([0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0], [1e-05, 0.0001])
     """
-    top = math.ceil(math.log10(largest))
-    steps = [float(f"{lead}e{power}") for power in range(top - 5, top + 1) for lead in (1, 3)]
-    last = next(i for i, step in enumerate(steps) if step >= largest)
+    top, leads = math.ceil(math.log10(most)), (1, 3) if most < 100 * least else (1,)
+    steps = [float(f"{lead}e{power}") for power in range(top - 8, top + 2) for lead in leads]
+    last = next(i for i, step in enumerate(steps) if step >= most)
     return steps[last + 1 - len(_COLOURS) : last + 1]
 
 
 def qgis_style(cube: xr.DataArray) -> bytes:
     """Shows the first band, in classes that suit every band. Zero is transparent."""
-    limits = class_limits(float(np.nan_to_num(cube.data).max()) or 1.0)
+    peaks = np.asarray(np.nan_to_num(cube.data).max(axis=(-2, -1)))
+    peaks = peaks[peaks > 0] if peaks.any() else np.ones(1)
+    limits = class_limits(peaks.min(), peaks.max())
     root = Element("qgis", version="3.22", styleCategories="Symbology")
     extent = {"classificationMin": "0", "classificationMax": repr(limits[-1])}
     pipe = SubElement(root, "pipe")
