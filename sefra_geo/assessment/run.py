@@ -13,7 +13,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .. import checks
 from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
 from ..export.formats import FORMAT, File, csv_bytes
@@ -21,6 +20,8 @@ from ..export.run import result_files
 from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
 from ..read.files import PathLike, tracking
+from ..report.contents import check_tables
+from ..report.page import report_bytes
 from ..results.core import Results
 from .inputs import Inputs, load
 
@@ -28,11 +29,14 @@ STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Mappin
 _LIBRARIES = ("numpy", "pandas", "xarray", "dask", "rasterio", "shapely", "jax", "numpyro")
 
 
-def run(assessment: PathLike, out: PathLike) -> Results:
-    """Run an assessment file and write its results folder, as ``sefra run`` does."""
+def run(assessment: PathLike, out: PathLike, *, report: bool = True) -> Results:
+    """Run an assessment file and write its results folder, as ``sefra run`` does.
+
+    ``report=False`` leaves out ``report.html``.
+    """
     try:
         with recording() as messages:
-            return run_recorded(Path(assessment), Path(out), messages)[1]
+            return run_recorded(Path(assessment), Path(out), messages, report=report)[1]
     finally:
         for text in messages.notes:
             note(text)
@@ -41,7 +45,12 @@ def run(assessment: PathLike, out: PathLike) -> Results:
 
 
 def run_recorded(
-    path: Path, out: Path, messages: Messages, on_stage: Callable[[str], None] = lambda _: None
+    path: Path,
+    out: Path,
+    messages: Messages,
+    on_stage: Callable[[str], None] = lambda _: None,
+    *,
+    report: bool = True,
 ) -> tuple[Fit, Results]:
     began: dict[str, float] = {}
 
@@ -87,19 +96,23 @@ def run_recorded(
             },
         }
 
-    write_folder(out, _files(inputs, fit, results), record, opened)
+    write_folder(out, _files(inputs, fit, results, record if report else None), record, opened)
     return fit, results
 
 
-def _files(inputs: Inputs, fit: Fit, results: Results) -> Iterator[File]:
+def _files(
+    inputs: Inputs, fit: Fit, results: Results, record: Callable[[], dict[str, Any]] | None
+) -> Iterator[File]:
+    """With a ``record``, the report too: last, so that it has the warnings of all the others."""
     yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
-    if inputs.sampling.chains * inputs.sampling.draws >= 400:
-        yield "checks/drivers.csv", csv_bytes(checks.drivers(results))
-    if not inputs.plan.borrowed:
-        yield "checks/predictive.csv", csv_bytes(checks.predictive(fit))
-        yield "checks/observed_captures.csv", csv_bytes(fit.observed_captures())
-        yield "checks/prior_shift.csv", csv_bytes(fit.prior_shift())
+    tables = check_tables(results)
+    for name, table in tables.items():
+        yield f"checks/{name}.csv", csv_bytes(table)
     yield "posterior.nc", fit._to_bytes()
+    if record:
+        made = record() | {"years": inputs.settings.total.years}
+        grid = inputs.settings.grid.resolution
+        yield "report.html", report_bytes(results, grid, inputs.regions, tables, made)
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -1,0 +1,63 @@
+"""Numbers and names as the page prints them."""
+
+from __future__ import annotations
+
+import math
+
+
+def figure(value: float) -> str:
+    """
+    >>> [figure(x) for x in (12345.6, 99.96, 1.004, 0.0456, 1e-5, 0)]
+    ['12,346', '100', '1.00', '0.046', '<0.001', '0']
+    """
+    if 0 < value < 0.001:
+        return "<0.001"
+    decimals = sum(value < limit for limit in (99.95, 9.995, 0.0995)) if value % 1 else 0
+    return f"{value:,.{decimals}f}"
+
+
+def rounded(value: float) -> str:
+    """To three figures, for a sentence.
+
+    >>> rounded(12345.6)
+    '12,300'
+    """
+    return figure(float(f"{value:.3g}"))
+
+
+def percent(share: float) -> str:
+    """
+    >>> [percent(x) for x in (0, 0.004, 0.5, 0.996, 1, 12)]
+    ['0%', '<1%', '50%', '>99%', '100%', '1,200%']
+    """
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-9 else f"{share:,.0%}"
+
+
+def chance(share: float) -> str:
+    """A share of the draws, which never shows certainty.
+
+    >>> chance(0), chance(1)
+    ('<1%', '>99%')
+    """
+    return percent(min(max(share, 0.001), 0.999))
+
+
+def along(value: float, axis: tuple[int, int]) -> str:
+    """Where a value lies on a logarithmic axis between two powers of ten.
+
+    >>> along(1, (-3, 1)), along(0, (-3, 1))
+    ('75.0%', '0.0%')
+    """
+    low, high = axis
+    return f"{min((math.log10(max(value, 10.0**low)) - low) / (high - low), 1):.1%}"
+
+
+def short(text: object, most: int = 120) -> str:
+    """
+    >>> short("albatross", 5)
+    'alba…'
+    """
+    text = str(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
