@@ -23,7 +23,7 @@ from .compiling import Program, compiled
 
 # Each pass after the first is made only if the one before diverged or mixed badly. It is whitened
 # by that pass's draws and takes smaller steps.
-_ACCEPTANCE = (0.8, 0.95, 0.99, 0.998)
+_ACCEPTANCE = (0.75, 0.95, 0.99, 0.998)
 
 
 @dataclass(frozen=True)

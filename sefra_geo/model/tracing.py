@@ -20,7 +20,9 @@ from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 
 from .randomness import as_key
 
-WARMUP = 100  # only the step size is tuned, since the sampler is handed a whitened posterior
+# Only the step size is tuned, since the posterior is already whitened. This is the shortest warm-up
+# that ends with fifty iterations on one setting; with fewer, steps come out needlessly small.
+WARMUP = 150
 Shapes = dict[str, tuple[int, ...]]
 
 
