@@ -12,7 +12,7 @@ _MOST_ROWS = 40
 def card(title: str, table: pd.DataFrame, *remarks: str) -> str:
     """A title, a table and remarks as HTML, in which all text stays text."""
     rows = table.rename(columns=lambda name: str(name).replace("_", " ")).to_html(
-        index=False, border=0, max_rows=_MOST_ROWS, na_rep="", float_format=_figure
+        index=False, border=0, max_rows=_MOST_ROWS, na_rep="", float_format=rounded
     )
     below = "".join(f"<p><small>{escape(remark)}</small></p>" for remark in remarks if remark)
     # The classes keep MathJax from reading a name with dollar signs as mathematics.
@@ -22,5 +22,5 @@ def card(title: str, table: pd.DataFrame, *remarks: str) -> str:
     )
 
 
-def _figure(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

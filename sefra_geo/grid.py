@@ -90,7 +90,8 @@ class Grid:
 
         table = pd.DataFrame([self.bounds], columns=["west", "south", "east", "north"]).astype(str)
         rows, columns = self.shape
-        return card(f"Grid: {rows:,} rows × {columns:,} columns of {self.dx:g}° × {self.dy:g}°", table)
+        title = f"Grid: {rows:,} rows × {columns:,} columns of {self.dx:g}° × {self.dy:g}°"
+        return card(title, table)
 
     @classmethod
     def of(cls, cube: xr.DataArray | xr.Dataset) -> Grid:

@@ -42,6 +42,7 @@ class Basemap:
         ax.add_artist(PathPatch(self.land, facecolor="0.76", linewidth=0, zorder=3, gid="land"))
         if self.regions is not None:
             order = 2 if self.regions._sea_only else 4  # land hides what is not meant
+            _lines(ax, self.edges, color="white", linewidth=1.3, alpha=0.5, zorder=order)
             _lines(ax, self.edges, color=INK, linewidth=0.5, zorder=order, gid="regions")
             if labels and 1 < len(self.regions) <= _MOST_NAMED:
                 self._name(ax, self.regions)
@@ -59,7 +60,7 @@ class Basemap:
         for index in np.argsort(shapely.area(seen)):
             free = seen[index].difference(taken)
             free = seen[index] if free.is_empty else free
-            if free.is_empty:
+            if seen[index].area < (room / 2) ** 2:  # the name would hide it, or seem another's
                 continue
             point = polylabel(max(shapely.get_parts(free), key=shapely.area), room / 20)
             taken = taken.union(point.buffer(room))

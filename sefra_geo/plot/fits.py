@@ -30,7 +30,9 @@ def prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | None =
     ratios = table.filter(regex="^p(oste)?rior_").div(table["prior_median"], axis=0)
     ax = style.axes(ax, 7, 1.6 + 0.24 * max(len(table), 3))
     style.intervals(ax, table.index - 0.18, ratios, "prior", color="0.6", marker="s", label="prior")
-    style.intervals(ax, table.index + 0.18, ratios, "posterior", label="posterior", **style.series(0))
+    style.intervals(
+        ax, table.index + 0.18, ratios, "posterior", label="posterior", **style.series(0)
+    )
     style.name_rows(ax, table["species"])
     ax.set_xlabel(f"{parameter}, as a multiple of its prior median", size=9)
     style.tidy(ax, "x")
@@ -90,11 +92,15 @@ def traces(fit: Fit, *, parameter: str = "catchability", top: int = 6) -> Figure
         style.tidy(ax, "y")
     for ax in each[-2:]:
         ax.set_xlabel("Draw", size=9)
-    key = figure.legend(handles=each[0].lines, loc="outside lower center", ncols=8, fontsize=8, frameon=False)
+    key = figure.legend(
+        handles=each[0].lines, loc="outside lower center", ncols=8, fontsize=8, frameon=False
+    )
     for line in key.get_lines():
         line.set_linewidth(2)
     detail = in_a_line(fit._posterior)
-    style.heading(figure, f"Traces of {draws.name}", f"Whole fit: {detail}", simulated=fit._simulated)
+    style.heading(
+        figure, f"Traces of {draws.name}", f"Whole fit: {detail}", simulated=fit._simulated
+    )
     return figure
 
 

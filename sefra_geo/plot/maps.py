@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,15 @@ from ..grid import Bounds, Floats, Grid
 from ..messages import InputError, listing, note
 from ..periods import MONTH_NAMES, MONTHS
 from ..regions import Regions
-from ..results.allocation import FLEET_KEYS, SPECIES_KEYS
 from .basemap import Basemap
-from .style import MUTED, axes, heading, literal, panels, require
+from .style import MUTED, axes, heading, literal, log_ticks, panels, require
 from .views import View
 
 # Darker is more, in grey too. The black end is left to the outlines.
 _COLOURS = ListedColormap(colormaps["magma_r"](np.linspace(0.02, 0.85, 256)))
 _DECADES = 4
 _MOST_CELLS = 1500  # along a side
-_LABELS = (*SPECIES_KEYS, *FLEET_KEYS, "quarter", "part", "band")
+_LABELS = ("species", "group", "fishery", "method", "flag", "year", "month", "quarter", "band")
 
 
 def map(
@@ -81,11 +81,13 @@ def months(
     """A map for each month of a cube on (month, lat, lon), on one scale. Options as for ``map``."""
     layers = _Layers(cube, ["month"], regions, projection, bounds, limits)
     height, numbers = layers.view.height, layers.cube["month"].values.tolist()
-    columns = min(2 if height < 0.35 else 3 if height < 0.8 else 4, len(numbers))
+    columns = 2 if height < 0.35 or len(numbers) <= 4 else 3 if height < 0.8 else 4
     figure, each = panels(len(numbers), columns, 9, min(8.8 / columns * height, 4) + 0.3)
     for ax, month, values in zip(each, numbers, layers.values, strict=True):
         mesh = layers.draw(ax, values, labels=False)
-        ax.set_title(MONTH_NAMES[int(month) - 1] if month in MONTHS else literal(month), size=9, pad=3)
+        ax.set_title(
+            MONTH_NAMES[int(month) - 1] if month in MONTHS else literal(month), size=9, pad=3
+        )
     layers.colour_bar(mesh, ax=each, location="bottom", shrink=0.5, aspect=35, pad=0.02)
     if layers.caveat:
         figure.supxlabel(layers.caveat, size=7.5, color=MUTED)
@@ -114,7 +116,7 @@ class _Layers:
                 f"the cube runs from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, which a "
                 "logarithmic scale cannot show. Map its finite gains and losses separately."
             )
-        filled = (values > 0).reshape(-1, *grid.shape).any(axis=0)
+        filled = np.asarray((values > 0).reshape(-1, *grid.shape).any(axis=0))
         self.view = View.of(projection, grid, filled, bounds)
         self.basemap = Basemap(self.view, regions)
         self.corners, self.values = _mesh(values, grid, self.view)
@@ -134,11 +136,14 @@ class _Layers:
         return mesh
 
     def colour_bar(self, mesh: QuadMesh, **where: Any) -> None:
-        under, over = (self.shown < self.scale.vmin).any(), (self.shown > self.scale.vmax).any()
+        low, high = mesh.get_clim()
+        under, over = (self.shown < low).any(), (self.shown > high).any()
         extend = ("neither", "min", "max", "both")[under + 2 * over]
         bar = mesh.figure.colorbar(mesh, extend=extend, **where)
-        bar.set_label(literal(self.units or "units not stated"), size=9)
-        bar.ax.tick_params(which="both", labelsize=8)
+        bar.set_label(literal(textwrap.fill(self.units or "units not stated", 34)), size=9)
+        axis = bar.ax.xaxis if bar.orientation == "horizontal" else bar.ax.yaxis
+        log_ticks(axis)
+        bar.ax.tick_params(labelsize=8)
         bar.ax.spines["outline"].set_linewidth(0.5)
 
 
@@ -154,7 +159,8 @@ def _selected(cube: xr.DataArray, kept: list[str]) -> xr.DataArray:
         raise InputError(
             f"a map shows one layer, but the cube still has: {sizes}. Select one, as in "
             f".sel({left[0]}={example!r}), or combine them, as in .sum({left[0]!r})."
-            + " For a panel a month, use plot.months()." * ("month" in left)
+            + " For a panel a month, use plot.months()."
+            * ("month" in left)
         )
     return cube
 
@@ -199,7 +205,7 @@ def _description(cube: xr.DataArray) -> tuple[str, str]:
     if "unit" in cube.coords and cube["unit"].size == 1:
         unit = str(cube["unit"].item())
         each = f"{unit} per cell" + " per year" * ("n_years" in cube.coords)
-        units = units.replace("effort", unit) or each
+        units = each if units in ("", unit) else units.replace("effort", unit)
     chosen = [
         MONTH_NAMES[int(label) - 1] if key == "month" and label.item() in MONTHS else label.values
         for key, label in cube.coords.items()

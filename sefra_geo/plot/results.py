@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..display import rounded
 from ..messages import InputError, choose
 from ..periods import MONTH_NAMES
 from ..regions import Regions
@@ -38,12 +39,22 @@ def risk(results: Results, *, ax: Axes | None = None) -> Axes:
     ax.axvline(1, color=INK, linewidth=0.9, linestyle="--")
     ax.set_xscale("symlog", linthresh=0.01, linscale=0.4, subs=range(2, 10))
     least = table["risk_ratio_lower"].min()
-    ax.set_xlim(min(least / 1.5, 0.1) if least > 0.01 else -0.001, 1.5 * max(table["risk_ratio_upper"].max(), 2))
+    ax.set_xlim(
+        min(least / 1.5, 0.1) if least > 0.01 else -0.001,
+        1.5 * max(table["risk_ratio_upper"].max(), 2),
+    )
     ax.xaxis.set_major_formatter(style.plain_numbers())
     ax.set_xlabel("Risk ratio: annual deaths / population sustainability threshold", size=9)
     style.name_rows(ax, table["common_name"].where(table["common_name"] != "", table["species"]))
     style.tidy(ax, "both")
-    ax.legend(title="Risk", fontsize=8, title_fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    ax.legend(
+        title="Risk",
+        fontsize=8,
+        title_fontsize=8,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+    )
     style.heading(ax, "Risk from fishing", INTERVAL, simulated=results._simulated)
     return ax
 
@@ -93,7 +104,9 @@ def deaths(
         _bars(ax, table, key)
     if isinstance(by, Regions) and by._caveat:
         below = ax.xaxis.label
-        ax.annotate(by._caveat, (0.5, -0.5), xycoords=below, ha="center", va="top", size=7.5, color=MUTED)
+        ax.annotate(
+            by._caveat, (0.5, -0.5), xycoords=below, ha="center", va="top", size=7.5, color=MUTED
+        )
     style.heading(ax, title, detail, simulated=results._simulated)
     return ax
 
@@ -102,6 +115,10 @@ def _bars(ax: Axes, table: pd.DataFrame, key: str) -> None:
     at = np.arange(len(table))
     ax.barh(at, table["deaths_mean"], 0.7, color=COLOURS[5])
     ax.hlines(at, table["deaths_lower"], table["deaths_upper"], color=INK, linewidth=1)
+    for row, (mean, upper) in enumerate(table[["deaths_mean", "deaths_upper"]].to_numpy()):
+        end = (max(mean, upper), row)
+        ax.annotate(rounded(mean), end, (4, 0), textcoords="offset points", va="center", size=8)
+    ax.set_xlim(0, 1.12 * table[["deaths_mean", "deaths_upper"]].max(axis=None) or 1)
     style.name_rows(ax, table[key].replace("", "(not stated)"))
     ax.set_xlabel("Deaths (birds a year)", size=9)
     ax.xaxis.set_major_formatter(style.plain_numbers())
@@ -133,7 +150,7 @@ def catchability(results: Results, *, by: str = "group") -> Figure:
         style.name_rows(ax, rows[by])
         ax.set_xscale("log")
         ax.tick_params(labelleft=index % 3 == 0)
-        ax.tick_params(which="minor", labelbottom=False)
+        style.log_ticks(ax.xaxis)
         borrowed = " (borrowed)" * bool(rows["borrowed_from"].iloc[0])
         ax.set_title(literal(f"{fishery}{borrowed}"), size=10)
         ax.set_xlabel(literal(f"Captures /\n({rows['unit'].iloc[0]} × birds per km²)"), size=9)

@@ -8,9 +8,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..messages import InputError
 
@@ -68,6 +69,16 @@ def tidy(ax: Axes, grid: Any) -> None:
 
 def plain_numbers() -> FuncFormatter:
     return FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def log_ticks(axis: Axis) -> None:
+    """At least two labels on a logarithmic axis, as plain numbers where those are short."""
+    low, high = axis.get_view_interval()
+    if narrow := high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high / low > 10 else (1, 2, 5)))
+    if narrow or (low >= 1e-4 and high < 1e6):
+        axis.set_major_formatter(plain_numbers())
+    axis.set_minor_formatter(NullFormatter())
 
 
 def name_rows(ax: Axes, names: Any) -> None:

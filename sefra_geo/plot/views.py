@@ -37,8 +37,9 @@ class View:
         if bounds is None:
             west, south, east, north = _extent(grid, filled if filled.any() else ~filled)
             margin = min(5, 0.08 * max(east - west, north - south))
-            south, north = max(south - margin, -90), min(north + margin, 90)
             wide = east - west > _REGIONAL
+            beyond = max(margin, 45 - (north - south) / 2) if wide and not pole else margin
+            south, north = max(south - beyond, -90), min(north + beyond, 90)
             west, east = (seam, seam + 360) if wide else (west - margin, east + margin)
         else:
             west, south, east, north = Grid(1, bounds).bounds
