@@ -15,6 +15,7 @@ from ..density.relative import join_density
 from ..density.tracks import density_from_tracks
 from ..messages import Problems
 from ..read.dates import ORDERS
+from ..read.raster import cluster
 from ..read.settings import FilePath, Names, Section, keyword, one_or_more, path_alone
 from ..results.naming import with_codes
 
@@ -80,4 +81,5 @@ class DensitySettings(Section):
         problems.check()
         density = join_density(*cubes) if len(cubes) > 1 else cubes[0]
         density = with_codes(density, biology) if biology else density
-        return density.persist() if density.nbytes <= _IN_MEMORY else density
+        keep = density.nbytes <= _IN_MEMORY and cluster.get() is None
+        return density.persist() if keep else density

@@ -38,6 +38,8 @@ def as_density(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray
         raise InputError("the density cube has no `species`. Add one with expand_dims().")
     if "species" not in cube.dims:
         cube = cube.expand_dims("species")
+        if "source" in cube.coords:
+            cube = cube.assign_coords(source=cube.source.variable.set_dims("species"))
     cube = lazy(standardise(cube, values=values))
     if "normalised" not in cube.coords:
         maps = {

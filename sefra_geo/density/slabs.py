@@ -15,7 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -38,10 +38,10 @@ class Raw:
     per_km2: Floats  # the same, for each km²
 
 
-class Slab(NamedTuple):
-    """A chunk on (..., lat, lon). Density is its values × ``per_km2`` ÷ the whole layer's count."""
+@dataclass(frozen=True)
+class Slab:
+    """What a chunk holds. Density is its values × ``per_km2`` ÷ the whole layer's count."""
 
-    block: Delayed
     window: tuple[int, int, int, int]  # top, bottom, left and right, in cells
     uses: list[tuple[int, int, int]]  # a layer of the chunk, and the species and month that it is
     per_km2: Floats | None = None  # None, like ``count``, where the values are already density
@@ -108,13 +108,13 @@ def _remember(data: da.Array, origins: np.ndarray) -> da.Array:
     return data
 
 
-def slabs(density: da.Array) -> Iterator[Slab]:
+def slabs(density: da.Array) -> Iterator[tuple[Delayed, Slab]]:
     """Chunks that cover a density cube on (species, month, lat, lon)."""
     origins = _origins(density)
     if origins is None:
         for block, (species, months), window in _chunks(density):
             layers = enumerate(itertools.product(species, months))
-            yield Slab(block, window, [(layer, *use) for layer, use in layers])
+            yield block, Slab(window, [(layer, *use) for layer, use in layers])
         return
     wanted: dict[Raw, list[tuple[int, int, int]]] = defaultdict(list)
     for (s, month), (raw, layer) in np.ndenumerate(origins):
@@ -124,13 +124,16 @@ def slabs(density: da.Array) -> Iterator[Slab]:
             if uses := [(held.index(layer), s, m) for layer, s, m in all_uses if layer in held]:
                 rows = slice(*window[:2])
                 count = partial(count_birds, birds=raw.birds[rows], names=raw.names[held])
-                yield Slab(block, window, uses, raw.per_km2[rows], count)
+                yield block, Slab(window, uses, raw.per_km2[rows], count)
 
 
 def _chunks(data: da.Array) -> Iterator[tuple[Delayed, list[range], tuple[int, int, int, int]]]:
     spans = (itertools.pairwise(itertools.accumulate(sizes, initial=0)) for sizes in data.chunks)
+    blocks = data.to_delayed(
+        optimize_graph=len(data.dask) > data.npartitions + 1
+    )  # else only reads
     for block, (*leading, rows, columns) in zip(
-        data.to_delayed().ravel(), itertools.product(*spans), strict=True
+        blocks.flat, itertools.product(*spans), strict=True
     ):
         if rows[0] < rows[1] and columns[0] < columns[1]:
             yield block, [range(*span) for span in leading], (*rows, *columns)

@@ -68,7 +68,7 @@ class Footprint:
             )
         _report_gaps(whole.fleets[dated & chosen], set(whole.fleets["fishery"][dated]), first, last)
         count = last - first + 1
-        scale = sparse.diags_array(np.where(dated, 1 / count, 1.0)).tocsr()[chosen]
+        scale = compact(sparse.diags_array(np.where(dated, 1 / count, 1.0)).tocsr()[chosen])
         fleets = whole.fleets[chosen].reset_index(drop=True)
         return replace(
             whole, fleets=fleets, months=[scale @ m for m in whole.months], n_years=count
@@ -126,6 +126,12 @@ class Footprint:
         return cube.assign_coords(unit=("fishery", units), n_years=self.n_years)
 
 
+def compact(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indices. A product has 64-bit ones if either factor does."""
+    indices = sparse.safely_cast_index_arrays(matrix)
+    return sparse.csr_array((matrix.data, *indices), matrix.shape)
+
+
 def _report_gaps(fleets: pd.DataFrame, fisheries: set[str], first: int, last: int) -> None:
     for fishery in sorted(fisheries):
         present = set(fleets["year"][fleets["fishery"] == fishery])
@@ -153,9 +159,11 @@ def _from_cube(cube: xr.DataArray) -> Footprint:
     name = "the effort cube"
     cube = lazy(standardise(cube))
     layers = layer_table(cube, EffortFile(name), name).assign(source="")
-    layer, cell, effort = (np.concatenate(c) for c in zip(*occupied(cube, name), strict=True))
-    box, cells = pd.factorize(cell, sort=True)
+    layer, cell, effort = occupied(cube, name)
+    cells = np.sort(pd.unique(cell))
+    box = np.searchsorted(cells, cell).astype(cell.dtype)
     boxes = Boxes.cells(Grid.of(cube), cells)
+    del cell
     if resolve_values(cube, None) == "per_km2":
         effort = effort * boxes.area[box]
     years = int(cube.coords.get("n_years", cube.attrs.get("n_years", 1)))
@@ -169,11 +177,10 @@ def _assemble(
     if not (np.isfinite(effort) & (effort >= 0)).all():
         raise InputError("the effort has negative or missing values. Correct or remove them.")
     layers = layers.astype({"fishery": str, "source": str, "flag": str, "unit": str})
-    unit, factor = (
-        zip(*map(canonical_unit, layers["unit"]), strict=True) if len(layers) else ((), ())
-    )
+    canonical = {name: canonical_unit(name) for name in layers["unit"].unique()}
     units: dict[str, str] = {}
-    for fishery, name in zip(layers["fishery"], unit, strict=True):
+    for fishery, stated in layers[["fishery", "unit"]].drop_duplicates().to_numpy():
+        name = canonical[stated][0]
         if units.setdefault(fishery, name) != name:
             raise InputError(
                 f"the effort of {fishery} is in both {units[fishery]} and {name}, which do not add "
@@ -183,12 +190,12 @@ def _assemble(
     by_layer = sparse.csr_array((effort, (layer, box)), (len(layers), boxes.size))
     by_layer.eliminate_zeros()
     start, end = (layers[column].to_numpy(int) for column in ("first_month", "last_month"))
-    monthly = np.array(factor) / (end - start + 1)
+    monthly = np.array([canonical[name][1] for name in layers["unit"].tolist()]) / (end - start + 1)
     months = []
     for month in MONTHS:
         now = np.flatnonzero((start <= month) & (month <= end))
         adding = sparse.csr_array((monthly[now], (fleet[now], now)), (len(first), len(layers)))
-        months.append(adding @ by_layer)
+        months.append(compact(adding) @ by_layer)
     return Footprint(
         layers[FLEET].iloc[first].reset_index(drop=True), boxes, months, units, n_years
     )

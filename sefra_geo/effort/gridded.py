@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import dask
@@ -18,7 +17,7 @@ from ..grid import Floats, Grid
 from ..messages import InputError, listing, warn
 from ..read.files import match_pattern
 from ..read.layers import PERIOD_FIELDS, WHOLE_YEAR, Period, layer_periods, named_period, time_dim
-from ..read.raster import read_raster
+from ..read.raster import read_raster, reduce_rasters
 from ..units import plain_unit
 from .records import EffortFile, join_records, make_records, no_unit, stated_unit
 
@@ -46,7 +45,7 @@ def cube_records(
 ) -> pd.DataFrame:
     cube = lazy(standardise(cube, values=file.values))
     grid, layers = Grid.of(cube), layer_table(cube, file, name, period)
-    layer, cell, effort = (np.concatenate(c) for c in zip(*occupied(cube, name), strict=True))
+    layer, cell, effort = occupied(cube, name)
     boxes = Boxes.cells(grid, cell)
     if resolve_values(cube, file.values) == "per_km2":
         effort = effort * boxes.area
@@ -113,7 +112,7 @@ def _clashes(stated: Any, own: Any) -> set[str]:
     return {b for a, b in pairs if plain_unit(a) != plain_unit(b)}
 
 
-def occupied(cube: xr.DataArray, name: str) -> Iterator[tuple[Indices, Indices, Floats]]:
+def occupied(cube: xr.DataArray, name: str) -> tuple[Indices, Indices, Floats]:
     """The layer, cell and value of everything that is not zero or missing, chunk by chunk."""
     data = cube.data
     starts = itertools.product(*(np.cumsum([0, *sizes[:-1]]) for sizes in data.chunks))
@@ -121,7 +120,8 @@ def occupied(cube: xr.DataArray, name: str) -> Iterator[tuple[Indices, Indices, 
         dask.delayed(_occupied)(block, start, data.shape, name)
         for block, start in zip(data.to_delayed().ravel(), starts, strict=True)
     ]
-    yield from dask.compute(*tasks)
+    layer, cell, values = (np.concatenate(c) for c in zip(*reduce_rasters(*tasks), strict=True))
+    return layer, cell, values
 
 
 def _occupied(
@@ -129,10 +129,10 @@ def _occupied(
 ) -> tuple[Indices, Indices, Floats]:
     flat = np.flatnonzero((block > 0) | (block < 0))
     values = block.ravel()[flat].astype(float)
-    where = [
-        i + offset for i, offset in zip(np.unravel_index(flat, block.shape), start, strict=True)
-    ]
-    layer, cell = np.divmod(np.ravel_multi_index(where, shape), shape[-2] * shape[-1])
+    spans = (first + np.arange(size) for first, size in zip(start[:-1], block.shape, strict=False))
+    rows = np.ravel_multi_index(np.ix_(*spans), shape[:-1]).ravel()  # counted through all layers
+    row, column = np.divmod(flat, block.shape[-1])
+    layer, cell = (rows // shape[-2])[row], (rows % shape[-2] * shape[-1] + start[-1])[row] + column
     if (bad := (values < 0) | (values > 1e30)).any():
         raise InputError(
             f"{name}, band {layer[bad][0] + 1}: it holds the effort {values[bad][0]:g}, which is "

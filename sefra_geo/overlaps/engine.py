@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask import compute, delayed
+from dask import delayed
 from scipy import sparse
 
 from ..boxes import Indices, adding_matrix, cell_shares
@@ -24,6 +24,7 @@ from ..effort.footprint import Effort, Footprint, Years
 from ..effort.gridded import dense
 from ..grid import Floats, Grid, window
 from ..periods import MONTHS
+from ..read.raster import reduce_rasters
 from ..regions import Regions
 from .operators import Operator, Zones, operators
 
@@ -126,19 +127,19 @@ def reduce_overlap(
     """Overlap for several footprints and zonings, in one pass over the density."""
     grid, species = Grid.of(density), [str(code) for code in density.species.values]
     chunks = list(slabs(density.data))
-    edges = list(dict.fromkeys(slab.window for slab in chunks))
+    edges = list(dict.fromkeys(slab.window for _, slab in chunks))
     grids = [window(grid, slice(*edge[:2]), slice(*edge[2:])) for edge in edges]
     built = [dict(zip(edges, operators(*job, grids), strict=True)) for job in jobs]
 
     shared, tasks, used = {}, [], []
-    for slab in chunks:
+    for block, slab in chunks:
         months = frozenset(month for _, _, month in slab.uses)
         needed = {month: [job[slab.window][month] for job in built] for month in months}
         if slab.count or any(len(each.cells) for month in needed.values() for each in month):
             if (slab.window, months) not in shared:  # sent to a worker once, for all species
                 shared[slab.window, months] = delayed(needed, traverse=False)
-            work = partial(_apply, slab._replace(block=None))
-            tasks.append(delayed(work, name="overlap")(slab.block, shared[slab.window, months]))
+            work = partial(_apply, slab)
+            tasks.append(delayed(work, name="overlap")(block, shared[slab.window, months]))
             used.append(slab)
 
     birds = np.zeros((len(species), 12))
@@ -150,7 +151,7 @@ def reduce_overlap(
         }
         for job in built
     ]
-    for slab, (counts, found) in zip(used, compute(*tasks), strict=True):
+    for slab, (counts, found) in zip(used, reduce_rasters(*tasks), strict=True):
         for (layer, s, month), by_job in zip(slab.uses, found, strict=True):
             birds[s, month] = 1 if counts is None else birds[s, month] + counts[layer]
             for job_sums, values in zip(sums, by_job, strict=True):

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..boxes import Boxes, Indices, cell_shares, cut
-from ..effort.footprint import Footprint
+from ..effort.footprint import Footprint, compact
 from ..grid import Floats, Grid
 from ..periods import ranges
 
@@ -35,8 +35,9 @@ class Operator(NamedTuple):
         """The sums, in float64, for a layer whose rows are each to be multiplied by a factor."""
         values = layer.take(self.cells).astype(float)
         np.putmask(values, np.isnan(values), 0)  # no-data, or clipped away, is no birds
-        if by_row is not None and np.any(by_row != 1):
-            values *= by_row[self.cells // layer.shape[1]]
+        if by_row is not None:
+            starts = np.searchsorted(self.cells, np.arange(len(layer) + 1) * layer.shape[1])
+            values *= np.repeat(by_row, np.diff(starts))
         for matrix in self.steps:
             values = matrix @ values
         return values
@@ -92,18 +93,13 @@ def _operator(effort: sparse.coo_array, links: _Links) -> Operator:
     adding = sparse.csr_array((effort.data[entry], (row, link)), (len(keys), len(used)))
     # Multiplying the two out saves work, unless many fleets share boxes that span many cells.
     steps = [adding @ means] if cells_per_link.sum() <= 2 * len(link) else [means, adding]
-    return Operator(keys // links.zones, keys % links.zones, cells, [_compact(m) for m in steps])
+    return Operator(keys // links.zones, keys % links.zones, cells, [compact(m) for m in steps])
 
 
-def _renumbered(numbers: Indices, bound: int) -> tuple[Indices, Indices]:
+def _renumbered(numbers: Indices, bound: int) -> tuple[np.ndarray, np.ndarray]:
     """As ``np.unique`` with its inverse, without sorting, for numbers below a bound."""
     present, place = np.zeros(bound, bool), np.empty(bound, np.int32)
     present[numbers] = True
-    distinct = np.flatnonzero(present)
+    distinct = np.flatnonzero(present).astype(np.int32)
     place[distinct] = np.arange(len(distinct))
     return distinct, place[numbers]
-
-
-def _compact(matrix: sparse.csr_array) -> sparse.csr_array:
-    matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
-    return matrix

@@ -14,6 +14,7 @@ from ..grid import Grid
 from ..messages import InputError, listing, note, warn
 from ..observer.core import Observations, containing
 from ..periods import MONTHS
+from ..read.raster import reduce_rasters
 from ..read.records import NO_YEAR
 from .engine import ZoneOverlap, label_overlap, reduce_overlap
 
@@ -49,7 +50,8 @@ def refuse_empty(density: xr.DataArray, unmet: np.ndarray) -> None:
     """Refuse maps without birds. Only the species that met no fishing need looking at."""
     if unmet.any():
         maps = density.isel(species=unmet)
-        empty = maps.isel(species=~(maps > 0).any(["month", "lat", "lon"]).values)
+        (occupied,) = reduce_rasters((maps.data > 0).any(axis=(1, 2, 3)))
+        empty = maps.isel(species=~occupied)
         if empty.size:
             raise InputError(
                 *(

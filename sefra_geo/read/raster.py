@@ -8,10 +8,12 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import pyproj
@@ -31,6 +33,12 @@ _ENGINES = {b"CDF": "scipy", b"\x89HDF": "h5netcdf"}
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _GEOMETRY = re.compile(r"(?i)_(bnds|bounds)$|^(lon|lat|longitude|latitude)$")
 _ENDINGS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".asc", ".vrt", ".img", ".grd")
+cluster: ContextVar[Any] = ContextVar("cluster", default=None)  # the Dask client of a run
+
+
+def reduce_rasters(*tasks: Any) -> tuple[Any, ...]:
+    """Compute small answers from rasters: on the run's cluster, or else as Dask is set to."""
+    return dask.compute(*tasks, scheduler=cluster.get())
 
 
 def is_raster(path: Path) -> bool:
@@ -180,15 +188,16 @@ class _Bands:
         window = Window(left, top, columns.max() + 1 - left, rows.max() + 1 - top)
         with self.stored.reading(), _open_to_read(self.stored.path) as file:
             block = file.read((bands + 1).tolist(), window=window, out_dtype=self.dtype)
+            masks, nodata = file.mask_flag_enums, file.nodatavals
+            scales, offsets = file.scales, file.offsets
             for layer, band in zip(block, bands.tolist(), strict=True):
-                flags, nodata = file.mask_flag_enums[band], file.nodatavals[band]
-                if MaskFlags.all_valid not in flags and not (
-                    MaskFlags.nodata in flags and np.isnan(nodata)
+                if MaskFlags.all_valid not in masks[band] and not (
+                    MaskFlags.nodata in masks[band] and np.isnan(nodata[band])
                 ):
                     layer[file.read_masks(band + 1, window=window) == 0] = np.nan
-                if (file.scales[band], file.offsets[band]) != (1, 0):
-                    layer *= file.scales[band]
-                    layer += file.offsets[band]
+                if (scales[band], offsets[band]) != (1, 0):
+                    layer *= scales[band]
+                    layer += offsets[band]
         steps = (k.step if isinstance(k, slice) else None for k in key[1:])
         return block[(slice(None), *(slice(None, None, step) for step in steps))].reshape(shape)
 
@@ -284,7 +293,13 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
     mapping = dataset[names[0]].encoding.get("grid_mapping", "spatial_ref")
     if mapping != "spatial_ref" and mapping in cube.coords:
         cube = cube.drop_vars("spatial_ref", errors="ignore").rename({mapping: "spatial_ref"})
-    return cube.assign_coords({name: coord.compute() for name, coord in cube.coords.items()}), crs
+    coords = {  # Zarr's text of any length is a type that NumPy cannot turn into str
+        name: coord.variable.compute().astype(object)
+        if coord.dtype.kind == "T"
+        else coord.compute()
+        for name, coord in cube.coords.items()
+    }
+    return cube.assign_coords(coords), crs
 
 
 def _chunked(layer: xr.DataArray, stored: _Stored) -> xr.DataArray:
