@@ -128,6 +128,7 @@ def test_regions_land_and_the_caveat_are_drawn():
     assert land.contains_points([(170, -44.5), (165, -38)]).tolist() == [True, False]
     assert "indicative" not in words(ax)
     assert "indicative" in words(sg.plot.map(cube, regions=sg.regions.eez()["New Zealand"]))
+    assert "indicative" in words(sg.plot.map(cube, regions=sg.regions.rfmo()["SPRFMO"]))
 
 
 def test_months_share_one_scale():

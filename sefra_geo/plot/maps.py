@@ -19,6 +19,7 @@ from ..grid import Bounds, Floats, Grid
 from ..messages import InputError, listing, note
 from ..periods import MONTH_NAMES, MONTHS
 from ..regions import Regions
+from ..regions.builtin import EEZ_CAVEAT
 from .basemap import Basemap
 from .style import MUTED, axes, heading, literal, log_ticks, panels, require
 from .views import View
@@ -122,7 +123,7 @@ class _Layers:
         self.corners, self.values = _mesh(values, grid, self.view)
         self.shown = self.values[self.values > 0]
         self.scale = _scale(self.shown, limits)
-        self.caveat = "" if regions is None else regions._caveat
+        self.caveat = _caveat(regions)
         self.simulated = "simulated" in cube.coords or bool(cube.attrs.get("simulated"))
         self.cells = f"Cells of {grid.dx:.3g}°" + f" × {grid.dy:.3g}°" * (grid.dx != grid.dy)
         self.title, self.units = _description(cube)
@@ -145,6 +146,15 @@ class _Layers:
         log_ticks(axis)
         bar.ax.tick_params(labelsize=8)
         bar.ax.spines["outline"].set_linewidth(0.5)
+
+
+def _caveat(regions: Regions | None) -> str:
+    """The outlines of the RFMOs for the high seas trace the built-in EEZs too."""
+    if regions is None:
+        return ""
+    return regions._caveat or EEZ_CAVEAT * (
+        "high seas" in list(regions._attributes.get("waters", []))
+    )
 
 
 def _selected(cube: xr.DataArray, kept: list[str]) -> xr.DataArray:
