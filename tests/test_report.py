@@ -47,9 +47,11 @@ def results(tmp_path_factory):
     codes, methods = ["DIW", "DIP", "DKS", "PRK", "PRO"], ["SLL", "BLL", "Trawl"]
     for code in codes:
         raster(folder / f"{code}.tif", rng.random((10, 20)), west=170, step=1)
+    fisheries = rng.choice(methods, 600)
     pd.DataFrame(
         {
-            "fishery": rng.choice(methods, 600),
+            "fishery": fisheries,
+            "unit": np.where(fisheries == "Trawl", "tows", "hooks"),
             "year": 2019,
             "month": rng.integers(1, 13, 600),
             "lon": rng.integers(170, 190, 600) + 0.5,

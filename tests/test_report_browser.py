@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 import rasterio
 import shapely
-from making import edit, sefra, small_assessment
+from making import edit, sefra, small_assessment, text
 from playwright.sync_api import sync_playwright
+
+import sefra_geo as sg
 
 FISHERY = "</script><b>it's & <!--"
 REGION = '"><b id=odd>{{ 1 + 1 }}</b></table>'
@@ -123,3 +125,21 @@ def test_warnings_follow_the_finding_and_names_stay_text(page, out):
 def test_a_phone_needs_no_sideways_scrolling_of_the_page(page):
     page.set_viewport_size({"width": 380, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") == 380
+
+
+@pytest.mark.filterwarnings("ignore:.*borrowed catch", "ignore:The catchabilities of Edwards")
+def test_a_long_table_is_folded_on_screen_and_whole_in_print(browser, tmp_path):
+    biology = sg.Biology.preset("edwards2023")
+    rows = "".join(f"Trawl,{code},1,0.01\n" for code in biology.species.index)
+    table = text(tmp_path / "o.csv", "fishery,species,month,overlap\n" + rows)
+    fit = sg.borrow("edwards2023", biology=biology, methods={"Trawl": "Trawl"})
+    sg.write_report(fit.predict_overlap(sg.read_overlap(table)), tmp_path / "r.html")
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "r.html").as_uri())
+    shown = page.locator("#risk-table tbody tr:visible")
+    assert shown.count() == 12
+    page.emulate_media(media="print")
+    assert shown.count() == 27
+    page.emulate_media(media="screen")
+    page.get_by_text("Show all rows").click()
+    assert shown.count() == 27
