@@ -83,14 +83,18 @@ def run(
     assessment: Toml,
     out: Folder,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to read rasters on.")
+    ] = None,
 ) -> None:
     """Run an assessment: risk, maps of deaths and tables by region."""
+    from ..assessment.cluster import scheduled_by
     from ..assessment.run import STAGES, run_recorded
     from ..model.diagnostics import in_a_line
 
     with reporting() as messages:
-        with progress(STAGES) as begin:
-            fit, results = run_recorded(assessment, out, messages, begin)
+        with scheduled_by(scheduler), progress(STAGES) as begin:
+            fit, results = run_recorded(assessment, out, messages, begin, report=not no_report)
         show_risk(results.risk())
         say(f"Sampling: {in_a_line(fit._posterior)}. The results are in {out}.")
 
