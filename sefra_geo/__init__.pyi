@@ -2,6 +2,7 @@
 from . import checks as checks
 from . import plot as plot
 from . import regions as regions
+from . import scenarios as scenarios
 from ._version import __version__ as __version__
 from .assessment.example import copy_example as copy_example
 from .assessment.run import run as run
@@ -37,5 +38,6 @@ from .read.raster import read_raster as read_raster
 from .regions import Regions as Regions
 from .regions.zonal import clip as clip
 from .regions.zonal import zonal as zonal
+from .report.page import write_report as write_report
 from .results.core import Results as Results
 from .results.threshold import pst as pst

@@ -21,7 +21,7 @@ LAYERS = [
     ["results"],
     ["export", "planning"],
     ["fitting"],
-    ["checks"],
+    ["checks", "scenarios"],
     ["plot", "report"],
     ["assessment"],
     ["cli"],

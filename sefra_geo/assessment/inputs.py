@@ -25,7 +25,9 @@ from ..read.settings import read_settings
 from ..regions import Regions
 from ..results import naming
 from ..results.places import Places
+from ..scenarios.measures import Measure
 from .effort import Context
+from .scenarios import rehearse
 from .settings import FORMAT, ModelSettings, Settings
 
 
@@ -40,6 +42,7 @@ class Inputs:
     regions: dict[str, Regions]
     observed: Observations | None
     simulated: bool
+    scenarios: dict[str, list[Measure]]
 
 
 def load(path: Path) -> Inputs:
@@ -66,6 +69,10 @@ def load(path: Path) -> Inputs:
         for name, spec in settings.regions.items()
     }
     context = Context(path, settings.fisheries, regions)
+    scenarios = {
+        name: attempt(partial(spec.read, context, name, biology)) or []
+        for name, spec in settings.scenarios.items()
+    }
 
     observed, captures, saved, footprints = None, None, None, {}
     if settings.observed is None:
@@ -115,6 +122,9 @@ def load(path: Path) -> Inputs:
         if cryptic:  # a few draws show whether it fits these species
             cryptic._draw(plan.biology, np.random.default_rng(0), 10)
     problems.check()
+    for name, measures in scenarios.items():
+        attempt(partial(rehearse, measures, methods, places, plan), f"{path}, [scenarios.{name}]: ")
+    problems.check()
     if places is None:
         first, last = settings.total.years or (0, 0)
         total = total.assign_coords(n_years=last - first + 1)
@@ -123,7 +133,9 @@ def load(path: Path) -> Inputs:
     simulated = settings.simulated or (density is not None and "simulated" in density.coords)
     simulated |= bool(saved and saved._simulated)
     sets = {name: found for name, found in regions.items() if found}
-    return Inputs(settings, sampling, plan, cryptic, total, places, sets, observed, simulated)
+    return Inputs(
+        settings, sampling, plan, cryptic, total, places, sets, observed, simulated, scenarios
+    )
 
 
 def _sampling(model: ModelSettings) -> Sampling:

@@ -24,6 +24,7 @@ from ..report.contents import check_tables
 from ..report.page import report_bytes
 from ..results.core import Results
 from .inputs import Inputs, load
+from .scenarios import scenario_files
 
 STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Mapping and writing"}
 _LIBRARIES = ("numpy", "pandas", "xarray", "dask", "rasterio", "shapely", "jax", "numpyro")
@@ -108,6 +109,7 @@ def _files(
     tables = check_tables(results)
     for name, table in tables.items():
         yield f"checks/{name}.csv", csv_bytes(table)
+    yield from scenario_files(results, inputs.scenarios)
     yield "posterior.nc", fit._to_bytes()
     if record:
         made = record() | {"years": inputs.settings.total.years}

@@ -17,6 +17,7 @@ from .density import DensitySettings
 from .effort import FisherySettings, TotalSettings
 from .observed import ObservedSettings
 from .regions import RegionSettings
+from .scenarios import ScenarioSettings
 
 FORMAT = 1
 
@@ -58,6 +59,7 @@ class Settings(Section):
     total: TotalSettings
     regions: dict[str, RegionSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
+    scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -30,11 +30,13 @@ def allocate(
     *,
     intervals: bool = True,
     relative_to: Floats | None = None,
+    factors: Floats | None = None,
 ) -> pd.DataFrame:
     """Statistics of ``rate × density overlap``, for each zone and each combination in ``by``.
 
     ``rate`` is on (draw, fishery, species). With ``relative_to``, on (draw, species), the same
     statistics are added for the ratio to it, prefixed ``ratio_``. Rows of zeros are absent.
+    ``factors``, on (draw, treatment), multiply the rate of the fleets with each ``treatment``.
     """
     fishery = posterior.fisheries.get_indexer(overlap.fleets["fishery"])
     fleets = overlap.fleets.assign(method=posterior.observed.method.values[fishery])
@@ -48,7 +50,10 @@ def allocate(
 
     taxa = posterior.biology.species.loc[overlap.species].reset_index()
     taxon_keys = [key for key in by if key in SPECIES_KEYS]
-    width, fitted = len(posterior.fisheries), posterior.species.get_indexer(overlap.species)
+    if factors is not None:  # each treatment of a fishery counts as a fishery of its own
+        pairs, fishery = np.unique([fishery, fleets["treatment"]], axis=1, return_inverse=True)
+        fishery, rate = fishery.ravel(), rate[:, pairs[0]] * factors[:, pairs[1], None]
+    width, fitted = rate.shape[1], posterior.species.get_indexer(overlap.species)
     # Sums the rows of the overlap into (table row, fishery).
     adding = adding_matrix(row * width + fishery[overlap.fleet], len(keys) * width)
     tables = []

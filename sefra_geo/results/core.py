@@ -105,6 +105,10 @@ class Results:
         return {name: poisson(rng, n_years * mean) for name, mean in self._totals.items()}
 
     @cached_property
+    def _death_counts(self) -> Floats:
+        return self._counts["deaths"]
+
+    @cached_property
     def _pst(self) -> Floats:
         return pst(self._posterior.flat("r_max"), self._posterior.birds[..., 0], self._phi)
 
@@ -124,7 +128,9 @@ class Results:
         Captures, deaths and the risk ratio include the chance variation of a mean over the years
         of effort. The risk ratio is deaths over the population sustainability threshold (PST).
         """
-        table = risk_table(self._posterior, self._captures, self._pst, self._counts, int(self.overlap.n_years))
+        table = risk_table(
+            self._posterior, self._captures, self._pst, self._counts, int(self.overlap.n_years)
+        )
         return self._finished(
             table.sort_values("risk_ratio_median", ascending=False, kind="stable")
         )
@@ -224,7 +230,9 @@ class Results:
         return {key: list(dict.fromkeys(levels[key])) for key in keys}
 
     def _table(self, regions: Regions | None, keys: list[str], names: list[str]) -> pd.DataFrame:
-        found = self._allocate(regions, keys, self._death_rate, relative_to=self._pst, factors=self._factors)
+        found = self._allocate(
+            regions, keys, self._death_rate, relative_to=self._pst, factors=self._factors
+        )
         found["region"] = np.array(names, object)[found.pop("zone")]
         levels = {"region": names} | self._levels(keys)
         every = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(
@@ -249,7 +257,9 @@ class Results:
     ) -> dict[str, xr.DataArray]:
         grid, levels = self._where.grid(grid), self._levels(keys)
         rate, factors = (self._death_rate, self._factors) if rate is None else (rate, None)
-        found = self._allocate(grid, keys, rate, intervals=list(wanted) != ["mean"], factors=factors)
+        found = self._allocate(
+            grid, keys, rate, intervals=list(wanted) != ["mean"], factors=factors
+        )
         shape = [len(labels) for labels in levels.values()]
         layer = np.zeros(len(found), np.intp)
         for key, labels in levels.items():

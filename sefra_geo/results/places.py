@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
 from .. import limits
 from ..boxes import Boxes
-from ..effort.footprint import Footprint
+from ..effort.footprint import FLEET, Footprint
 from ..grid import Grid
 from ..overlaps.engine import ZoneOverlap, Zones, grid_zones, reduce_overlap
 from ..regions import Regions
 from ..regions.weights import union_weights
 
 Zoning = Grid | Regions | None  # None is everywhere, as one zone
+_HELD_BYTES = 2**27
 
 
 class Places:
@@ -31,6 +34,13 @@ class Places:
     ) -> None:
         self.density, self.footprint, self._methods = density, footprint, methods
         self._known: dict[tuple[Zoning, bool], ZoneOverlap] = {}
+
+    @cached_property
+    def held(self) -> xr.DataArray:
+        """The density, kept in memory if it is small, for work that passes over it often."""
+        if self.density.nbytes > _HELD_BYTES:
+            return self.density
+        return self.density.copy(data=da.from_array(self.density.values, chunks=-1, name=False))
 
     def grid(self, grid: Grid | float) -> Grid:
         """A grid as it is, or the grid of some resolution that covers the density maps."""
@@ -49,19 +59,18 @@ class Places:
     def prepare(self, wanted: Iterable[tuple[Zoning, bool]]) -> None:
         """Work out several zonings in one pass over the density."""
         new = [key for key in dict.fromkeys(wanted) if key not in self._known]
-        jobs = [
-            (
-                self.footprint.grouped(["fishery", *["source", "flag", "year"] * by_fleet]),
-                self._zones(zoning),
-            )
-            for zoning, by_fleet in new
-        ]
-        for key, reduced in zip(
-            new, reduce_overlap(self.density, jobs) if new else [], strict=True
-        ):
+        jobs = [(zoning, FLEET if by_fleet else ["fishery"]) for zoning, by_fleet in new]
+        for key, reduced in zip(new, self._reduce(jobs) if new else [], strict=True):
             self._known[key] = (
                 self._governed(reduced, key[0]) if isinstance(key[0], Regions) else reduced
             )
+
+    def _reduce(self, jobs: list[tuple[Zoning, list[str]]]) -> list[ZoneOverlap]:
+        """Overlap for each zoning, keeping apart the fleets that differ in some columns."""
+        return reduce_overlap(
+            self.density,
+            [(self.footprint.grouped(columns), self._zones(zoning)) for zoning, columns in jobs],
+        )
 
     def _scopes(self, regions: Regions) -> tuple[np.ndarray, dict[str, int]]:
         """The different sets of regions that fisheries are reported under, and each one's set."""

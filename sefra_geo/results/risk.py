@@ -8,7 +8,7 @@ import pandas as pd
 from ..grid import Floats
 from ..model.data import one_hot
 from ..model.posterior import Posterior
-from ..model.summary import columns, poisson
+from ..model.summary import columns
 
 
 def category(median: Floats, upper: Floats) -> np.ndarray:
@@ -26,14 +26,20 @@ def category(median: Floats, upper: Floats) -> np.ndarray:
     return np.select(list(rules.values()), list(rules), "negligible")
 
 
-def risk_table(posterior: Posterior, captures: Floats, pst: Floats, n_years: int) -> pd.DataFrame:
-    """``captures`` are expected, on (draw, fishery, species)."""
-    rng = np.random.default_rng([posterior.seed, 3])
-    expected = {
+def species_totals(posterior: Posterior, captures: Floats) -> dict[str, Floats]:
+    """Expected captures and deaths on (draw, species), from (draw, fishery, species)."""
+    return {
         "captures": captures.sum(axis=1),
         "deaths": (captures * posterior.multipliers.deaths).sum(axis=1),
     }
-    predicted = {name: poisson(rng, n_years * mean) / n_years for name, mean in expected.items()}
+
+
+def risk_table(
+    posterior: Posterior, captures: Floats, pst: Floats, counts: dict[str, Floats], n_years: int
+) -> pd.DataFrame:
+    """``captures`` are expected; ``counts`` are simulated species totals over ``n_years``."""
+    expected = species_totals(posterior, captures)
+    predicted = {name: count / n_years for name, count in counts.items()}
     expected["risk_ratio"], predicted["risk_ratio"] = (
         expected["deaths"] / pst,
         predicted["deaths"] / pst,

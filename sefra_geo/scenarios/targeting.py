@@ -1,0 +1,224 @@
+"""Where and how much to act: hotspots, their cost in effort, and the cut that a species needs."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..boxes import Boxes, cell_shares
+from ..grid import Floats, Grid
+from ..messages import InputError, choose, listing, warn
+from ..regions.weights import outlines_of
+from ..results.core import Results
+from .core import apply
+from .ledger import KEYS
+from .measures import Area, Fleets, Months, Names, listed, scale
+from .outcome import methods_of, paired_counts
+
+_STEPS = 1000  # a cut is found to a tenth of a percent
+
+
+def hotspots(
+    results: Results,
+    share: float = 0.5,
+    *,
+    of: str = "deaths",
+    species: Names = None,
+    fishery: Names = None,
+    method: Names = None,
+    flag: Names = None,
+    grid: Grid | float = 5,
+    monthly: bool = True,
+) -> gpd.GeoDataFrame:
+    """The fewest cells and months that hold a share of the mean deaths, or of the risk.
+
+    Parameters
+    ----------
+    of : {"deaths", "risk"}
+        Risk is the sum over species of deaths over the PST, so a rare bird counts for more.
+    species, fishery, method, flag : str or list, optional
+        Whose deaths, and in which fleets. All by default.
+    grid : Grid or float
+        As for ``Results.deaths_map``. Shares are of what lies on it.
+    monthly : bool
+        False ranks cells over the whole year.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A polygon for each cell and ``month``, worst first, with ``deaths_mean``, ``risk_mean``,
+        ``share`` and ``cumulative_share``. ``close`` takes it as its area.
+    """
+    _proportion(share, "share")
+    value, keys = _value(of), ["zone", *["month"] * monthly]
+    cells, table = _losses(results, grid, species, Fleets.of(fishery, method, flag))
+    table = table.groupby(keys, as_index=False)[["deaths_mean", "risk_mean"]].sum()
+    table = table.sort_values(value, ascending=False, kind="stable")
+    running = table[value].cumsum().to_numpy()
+    table["share"], table["cumulative_share"] = table[value] / running[-1], running / running[-1]
+    count = len(table) if share == 1 else np.searchsorted(running / running[-1], share - 1e-12) + 1
+    return _polygons(results, table.iloc[:count], cells)
+
+
+def tradeoff(
+    results: Results,
+    *,
+    of: str = "deaths",
+    species: Names = None,
+    fishery: Names = None,
+    method: Names = None,
+    flag: Names = None,
+    grid: Grid | float = 5,
+    monthly: bool = True,
+) -> gpd.GeoDataFrame:
+    """Mean deaths avoided against effort given up, closing the costliest cells and months first.
+
+    Cells are ranked by deaths, or risk, for each unit of effort, which is removed and not
+    displaced. Hooks and tows do not add, so each ``unit`` has a curve of its own. The options are
+    those of ``hotspots``.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each step, with the running ``effort_given_up``, ``deaths_avoided`` and
+        ``risk_avoided``. ``share_given_up`` is of the chosen fleets' effort in that unit;
+        ``share_avoided`` is of the deaths, or risk, from all the chosen fleets.
+    """
+    value, keys = _value(of), ["unit", "zone", *["month"] * monthly]
+    fleets = Fleets.of(fishery, method, flag)
+    cells, table = _losses(results, grid, species, fleets)
+    footprint = results._where.footprint.grouped(KEYS)
+    chosen = fleets.among(footprint.fleets, methods_of(results))
+    units = footprint.fleets["fishery"].map(footprint.units).to_numpy()[chosen]
+    shares, parts = cell_shares(footprint.boxes, cells), []
+    for month, effort in enumerate(footprint.months, 1):
+        found = (effort[chosen] @ shares).tocoo()
+        part = {"unit": units[found.row], "zone": found.col, "month": month, "effort": found.data}
+        parts.append(pd.DataFrame(part))
+    whole = pd.Series(sum(m[chosen].sum(axis=1) for m in footprint.months)).groupby(units).sum()
+
+    table["unit"] = table["fishery"].map(footprint.units)
+    table = table.groupby(keys, as_index=False)[["deaths_mean", "risk_mean"]].sum()
+    table = table.merge(pd.concat(parts).groupby(keys, as_index=False)["effort"].sum(), on=keys)
+    order = np.lexsort([-table[value] / table["effort"], pd.factorize(table["unit"])[0]])
+    table = table.iloc[order]
+    running = table.groupby("unit")[["effort", "deaths_mean", "risk_mean"]].cumsum()
+    table = table.assign(
+        effort_given_up=running["effort"],
+        deaths_avoided=running["deaths_mean"],
+        risk_avoided=running["risk_mean"],
+        share_given_up=running["effort"] / table["unit"].map(whole),
+        share_avoided=running[value] / table[value].sum(),
+    )
+    return _polygons(results, table, cells)
+
+
+def required_cut(
+    results: Results,
+    species: Names = None,
+    *,
+    level: float = 0.05,
+    within: Area = None,
+    months: Months = None,
+    fishery: Names = None,
+    method: Names = None,
+    flag: Names = None,
+) -> pd.DataFrame:
+    """The even cut in effort that brings the chance of exceeding the PST below a level.
+
+    The cut applies to the fleets, area and months that are chosen, as in ``scale``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each species, with the ``cut`` (0.3 is 30%), the chance before and after, and a
+        ``finding``: ``cut needed``, ``no cut needed`` or ``not achievable``. The last has no cut,
+        and its chance after is the one that is left when all the chosen effort stops.
+    """
+    _proportion(level, "level")
+    stop = scale(0, within=within, months=months, fishery=fishery, method=method, flag=flag)
+    left = apply(results, stop).results._totals["deaths"]
+    codes = _species(results, species)
+    rows = [
+        _cut(results, s, left[:, s], level) for s in results._posterior.species.get_indexer(codes)
+    ]
+    names = ["cut", "baseline_p_exceeds_pst", "scenario_p_exceeds_pst", "finding"]
+    table = pd.DataFrame(rows, columns=names).assign(level=level)
+    table.insert(0, "species", codes)
+    if beyond := list(table["species"][table["cut"].isna()]):
+        warn(
+            f"Even with none of the chosen effort, the chance that {listing(beyond)} exceeds its "
+            f"PST is not below {level:g}. Choose more fleets, months or areas."
+        )
+    return results._finished(table)
+
+
+def _cut(results: Results, s: int, left: Floats, level: float) -> tuple[float, float, float, str]:
+    before, years = results._totals["deaths"][:, s], int(results.overlap.n_years)
+
+    def chance(steps: int) -> float:
+        counts = paired_counts(results, "deaths", s, before - (before - left) * (steps / _STEPS))
+        return float((counts / years / results._pst[:, s] > 1).mean())
+
+    low, high, now = 0, _STEPS, chance(0)
+    if now < level:
+        return 0.0, now, now, "no cut needed"
+    if chance(high) >= level:
+        return np.nan, now, chance(high), "not achievable"
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if chance(middle) < level else (middle, high)
+    return high / _STEPS, now, chance(high), "cut needed"
+
+
+def _proportion(value: Any, name: str) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise InputError(f"{name} is {value!r}. Give a number above 0 and at most 1: 0.05 is 5%.")
+
+
+def _value(of: str) -> str:
+    return choose(of, ("deaths", "risk"), "of") + "_mean"
+
+
+def _species(results: Results, species: Names) -> list[str]:
+    assessed = results.overlap.species.values.tolist()
+    if species is None:
+        return assessed
+    biology = results._posterior.biology
+    codes = (biology._code(str(name)) or name for name in listed(species))
+    return list(dict.fromkeys(choose(code, assessed, "the species") for code in codes))
+
+
+def _losses(
+    results: Results, grid: Grid | float, species: Names, fleets: Fleets
+) -> tuple[Grid, pd.DataFrame]:
+    """Mean deaths and risk, for each of the chosen fleets, months and cells that has any."""
+    methods, cells = methods_of(results), results._where.grid(grid)
+    rate = results._death_rate * results._posterior.species.isin(_species(results, species))
+    keys = ["month", *(KEYS if fleets.flag is not None else ["fishery"])]
+    deaths, risk = (
+        results._allocate(cells, keys, weights, intervals=False)
+        for weights in (rate, rate / results._pst[:, None])
+    )
+    table = deaths.assign(deaths_mean=deaths["mean"], risk_mean=risk["mean"])
+    known = results._where.footprint.fleets
+    chosen = known.loc[fleets.among(known, methods), keys[1:]].drop_duplicates()
+    table = table[table["mean"] > 0].astype(dict.fromkeys(keys[1:], str)).merge(chosen)
+    if table.empty:
+        raise InputError(
+            "the chosen species have no deaths in the chosen fleets on this grid. Choose others."
+        )
+    return cells, table
+
+
+def _polygons(results: Results, table: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
+    outlines, whose = outlines_of(Boxes.cells(grid, table["zone"].to_numpy()))
+    if len(outlines) > len(table):  # some cells straddle the antimeridian
+        outlines = shapely.multipolygons(outlines, indices=whose)
+    table = results._finished(table.drop(columns="zone"))
+    return gpd.GeoDataFrame(table, geometry=outlines, crs=4326)
