@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..fitting import Fit
-from ..grid import Floats
 from ..messages import InputError
 from ..model.posterior import Posterior
 
@@ -27,11 +24,3 @@ def with_observers(fit: Fit, name: str = "this fit") -> Posterior:
 def exposed(posterior: Posterior) -> np.ndarray:
     """Whether a capture was possible, on (stratum, taxon)."""
     return (posterior.data.exposure[0] > 0) @ posterior.observed["members"].values.T.astype(bool)
-
-
-def expected_blocks(posterior: Posterior) -> Iterator[tuple[slice, Floats]]:
-    """A few draws at a time, with their expected counts on (draw, stratum, taxon)."""
-    step = max(1, 2**21 // posterior.data.captures.size)
-    for start in range(0, len(posterior.birds), step):
-        draws = slice(start, start + step)
-        yield draws, posterior.expected_counts(draws)

@@ -12,7 +12,7 @@ from ..grid import Floats
 from ..model.diagnostics import against_predicted
 from ..model.posterior import Posterior
 from ..periods import MONTHS
-from .observed import expected_blocks, exposed, with_observers
+from .observed import exposed, with_observers
 
 
 def predictive(fit: Fit) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _species_shares(posterior: Posterior) -> Floats | None:
         return None
     species = len(posterior.species)
     identified = np.concatenate(
-        [data.in_fishery.T @ mean[..., :species] for _, mean in expected_blocks(posterior)]
+        [data.in_fishery.T @ mean[..., :species] for _, mean in posterior.expected_blocks()]
     )
     caught = identified / np.diagonal(recording, axis1=1, axis2=2)[:, None]
     birds = (caught + 1e-12)[..., None] * recording[:, None, :, species:]

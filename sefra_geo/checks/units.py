@@ -19,7 +19,7 @@ from scipy.special import gammaln
 from ..grid import Floats
 from ..messages import InputError, listing
 from ..model.posterior import Posterior
-from .observed import expected_blocks, exposed
+from .observed import exposed
 
 KEYS = ["fishery", "species", "first_month", "last_month"]
 
@@ -117,7 +117,7 @@ def log_chances(posterior: Posterior, counts: Sequence[Count], units: int) -> tu
     """On (unit, draw): each unit's own part of the likelihood, and the chance of its totals."""
     data, dispersion = posterior.data, posterior.optional("dispersion")
     own, of_totals = np.zeros((2, units, len(posterior.birds)))
-    for draws, expected in expected_blocks(posterior):
+    for draws, expected in posterior.expected_blocks():
         for unit, strata, taxon in counts:
             seen, mean = data.captures[strata, taxon], expected[:, strata, taxon].clip(1e-300)
             if dispersion is None:

@@ -101,7 +101,7 @@ def _inputs(results: Results) -> Iterator[tuple[str, Floats]]:
         "catchability": posterior.catchability,
         "total_overlap": overlap,
         "p_alive": posterior.by_species("psi"),
-        "p_net": posterior.by_species("p_net"),
+        "p_net": posterior.by_species("p_net") if "p_net" in posterior.draws else None,
         **{name: posterior.optional(name) for name in CRYPTIC},
     }
     for name, values in draws.items():

@@ -118,12 +118,18 @@ class Posterior:
         caught = self.data.in_fishery @ self.catchability[draws] * overlap
         return caught if recording is None else caught @ recording[draws]
 
-    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Blocks of draws, with the expected and the simulated counts on (draw, stratum, taxon)."""
-        step, size = max(1, 2**21 // (self.data.captures.size + 1)), self.optional("dispersion")
+    def expected_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """A few draws at a time, with their expected counts on (draw, stratum, taxon)."""
+        step = max(1, 2**21 // (self.data.captures.size + 1))
         for start in range(0, len(self.birds), step):
             draws = slice(start, start + step)
-            mean = varied = self.expected_counts(draws)
+            yield draws, self.expected_counts(draws)
+
+    def replicates(self, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
+        """The same blocks, with simulated counts too."""
+        size = self.optional("dispersion")
+        for draws, mean in self.expected_blocks():
+            varied = mean
             if size is not None:
                 shape = size[draws][:, self.data.in_fishery.argmax(axis=1), None]
                 varied = rng.gamma(shape, mean / shape)
