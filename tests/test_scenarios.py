@@ -214,7 +214,7 @@ def test_scenarios_in_the_assessment_file(tmp_path, fit):
     fit.save(tmp_path / "posterior.nc")
     (tmp_path / "density/DIP.tif").unlink()
     head, rest = path.read_text().split("[observed]")
-    saved = '[model]\ncatchability = "posterior.nc"\n'
+    saved = '[fisheries.Trawl]\nmethod = "Trawl"\n[model]\ncatchability = "posterior.nc"\n'
     path.write_text(head + rest[rest.index("[total]") :] + saved + SCENARIOS)
     run = sefra("run", path, "--out", tmp_path / "out")
     assert run.exit_code == 0, run.output
