@@ -45,7 +45,7 @@ def in_fresh_process(module: str, function: str, *args: Any) -> dict[str, Any]:
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has bytecode
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder) / "answer.json"
-        call = [module, function, json.dumps(args, default=os.fspath), answer]
+        call = [module, function, json.dumps(args, default=os.fspath), str(answer)]
         start = time.perf_counter()
         child = subprocess.run(
             [sys.executable, "-m", __name__, *call],

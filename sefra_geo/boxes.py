@@ -115,6 +115,18 @@ def cut(boxes: Boxes, grid: Grid) -> Pieces:
     )
 
 
+def locate(lon: Floats, lat: Floats, grid: Grid) -> Indices:
+    """The cell that ``cut`` puts each point in, or -1 beyond the grid.
+
+    >>> locate(np.array([5.0, 9.9, 365.0, 10.0]), np.full(4, -45.0), Grid(5, (0, -45, 10, -40)))
+    array([ 1,  1,  1, -1])
+    """
+    (rows, columns), (west, _, _, north) = grid.shape, grid.bounds
+    column = ((wrap(lon, west) - west + _SLIVER) / grid.dx).astype(np.intp)
+    row = np.floor((north - np.minimum(lat, 90 - 2 * _SLIVER) - _SLIVER) / grid.dy).astype(np.intp)
+    return np.where((column < columns) & (row >= 0) & (row < rows), row * columns + column, -1)
+
+
 def cell_shares(boxes: Boxes, grid: Grid) -> sparse.csr_array:
     """The share of each box that is in each cell: (box, cell)."""
     pieces = cut(boxes, grid)

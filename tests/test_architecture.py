@@ -9,7 +9,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "sefra_geo"
 # A part of the package may import only from the layers before its own.
 LAYERS = [
-    ["_version", "shipped", "messages"],
+    ["_version", "shipped", "threads", "netcdf", "messages"],
     ["limits", "units", "periods", "display"],
     ["geometry"],
     ["read"],

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from making import area, raster, table, text
 from numpy.testing import assert_allclose
 
@@ -101,6 +103,17 @@ def test_namibia_is_not_missing(tmp_path):
     (tmp_path / "b.csv").write_bytes(csv_bytes(records.drop(columns="fishery")))
     for found in (records, sg.read_records(tmp_path / "b.csv")):
         assert found.groupby("flag")["effort"].sum().to_dict() == {"NA": 1000, "ZA": 500}
+
+
+@given(
+    st.lists(st.tuples(st.integers(-1800, 1800), st.integers(-900, 900)), min_size=1, max_size=20)
+)
+def test_points_are_gridded_as_a_histogram_would(points):
+    lon, lat = np.array(points).T / 10
+    file = sg.EffortFile(table(year=2019, lon=lon, lat=lat, effort=1), unit="tows", anchor="point")
+    found = sg.read_effort(file, grid=sg.Grid(30, (-180, -90, 180, 0))).sum(["fishery", "month"])
+    edges = np.arange(-90, 1, 30) - [0, 0, 0, 0.01], np.arange(-180, 181, 30)
+    assert_allclose(found, np.histogram2d(lat, (lon + 180) % 360 - 180, edges)[0][::-1])
 
 
 def test_cells_of_two_sizes_make_a_cube_of_the_finer():

@@ -23,6 +23,7 @@ from ..read.files import PathLike, tracking
 from ..report.contents import check_tables
 from ..report.page import report_bytes
 from ..results.core import Results
+from ..threads import one_blas_thread
 from .inputs import Inputs, load
 from .scenarios import scenario_files
 
@@ -97,7 +98,8 @@ def run_recorded(
             },
         }
 
-    write_folder(out, _files(inputs, fit, results, record if report else None), record, opened)
+    with one_blas_thread():
+        write_folder(out, _files(inputs, fit, results, record if report else None), record, opened)
     return fit, results
 
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..boxes import number_groups
+from ..boxes import Boxes, number_groups
 from ..effort.areas import bound_areas, spread_over_areas
 from ..effort.choosing import in_years, matching, report_unmatched
 from ..effort.files import each_file, read_file
 from ..effort.footprint import Footprint
+from ..effort.gridded import points_in_cells
 from ..effort.merging import merge_sources, warn_of_repeats
+from ..effort.preparing import placed
 from ..effort.records import EffortFile, amounts, is_published, join_records
 from ..export.effort import CUBE_ENDINGS, tidy_table, write_cube
 from ..export.folder import write_file
@@ -57,12 +59,14 @@ def convert(
         write_file(out, csv_bytes(tidy_table(records)))
         return [out]
     records = _in_layers(merge_sources([_named(part) for part in parts], merge))
-    footprint = Footprint.annual(records, file.years)
-    if cell_size is None:
-        return write_cube(footprint.to_cube(), out)
-    west, south, east, north = footprint.boxes
-    bounds = (west.min(), south.min(), east.max() + 1e-5, north.max() + 1e-5)
-    return write_cube(footprint.to_cube(Grid.covering(bounds, Grid(cell_size).dx)), out)
+    grid = None
+    if cell_size is not None and len(records):
+        west, south, east, north = Boxes.of(placed(records))
+        bounds = (west.min(), south.min(), east.max() + 1e-5, north.max() + 1e-5)
+        grid = Grid.covering(bounds, Grid(cell_size).dx)
+    return write_cube(
+        Footprint.annual(points_in_cells(records, grid), file.years).to_cube(grid), out
+    )
 
 
 def _chosen(parts: list[pd.DataFrame], file: EffortFile) -> list[pd.DataFrame]:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import dask.array as da
+import numpy as np
 import xarray as xr
 
 from ..cubes import make_cube
@@ -20,6 +20,7 @@ from ..read.raster import read_raster
 from .parts import PART_DIMS, Weights, combine, part_weights
 from .polygons import POLYGON_ENDINGS, polygon_cube
 from .relative import fill_months, kind_of_values, monthly, normalise, on_one_grid, stack_species
+from .slabs import rearranged
 
 _FIELDS = {"species": "[^/]+?", "part": "[^/]+?", **PERIOD_FIELDS}
 _Layers = list[tuple[xr.DataArray, Path, Period | None]]
@@ -151,5 +152,10 @@ def _one_map(found: _Layers, kinds: Mapping[Path, str], relative: bool) -> xr.Da
 
 def _stacked(layers: list[xr.DataArray], periods: list[Period], found: _Layers) -> xr.DataArray:
     arrays, grid = on_one_grid(layers)
-    cube = fill_months(da.concatenate(arrays), periods, grid, f"{found[0][1]} and its fellows")
+    cube = fill_months(
+        rearranged(lambda *each: np.concatenate(each), *arrays),
+        periods,
+        grid,
+        f"{found[0][1]} and its fellows",
+    )
     return cube.assign_attrs(simulated=found[0][0].attrs.get("simulated", ""))

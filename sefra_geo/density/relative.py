@@ -97,7 +97,9 @@ def monthly(
 
 
 def _labels(cube: xr.DataArray) -> dict[str, str]:
-    return {"simulated": "true"} if cube.attrs.get("simulated") else {}
+    return (
+        {"simulated": "true"} if cube.attrs.get("simulated") or "simulated" in cube.coords else {}
+    )
 
 
 def kind_of_values(cube: xr.DataArray, values: str | None, source: str) -> str:

@@ -19,7 +19,7 @@ from ..read.raster import is_raster
 from ..read.table import pick_sheets
 from .choosing import CHOICES, Fishery, assign, in_years, named_by_gear, report_unmatched, scaled
 from .footprint import Footprint
-from .gridded import raster_records
+from .gridded import points_in_cells, raster_records
 from .merging import merge_sources
 from .plain import plain_records, plain_table
 from .preparing import placed, prepare, warn_of_absurd
@@ -81,7 +81,7 @@ def read_effort(
         Lazy, on (fishery, month, lat, lon). Each fishery's ``unit`` is a coordinate; hooks are
         in thousands.
     """
-    records = gather(each_file(files, unit), years=years, merge=merge)
+    records = points_in_cells(gather(each_file(files, unit), years=years, merge=merge), grid)
     return Footprint.annual(records, years).to_cube(grid)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..boxes import Boxes, Indices
+from ..boxes import Boxes, Indices, locate, number_groups
 from ..cubes import lazy, resolve_values, standardise
 from ..grid import Floats, Grid
 from ..messages import InputError, listing, warn
@@ -19,7 +19,7 @@ from ..read.files import match_pattern
 from ..read.layers import PERIOD_FIELDS, WHOLE_YEAR, Period, layer_periods, named_period, time_dim
 from ..read.raster import read_raster, reduce_rasters
 from ..units import plain_unit
-from .records import EffortFile, join_records, make_records, no_unit, stated_unit
+from .records import PERIOD, EffortFile, join_records, make_records, no_unit, stated_unit
 
 
 def raster_records(file: EffortFile) -> pd.DataFrame:
@@ -139,6 +139,25 @@ def _occupied(
             "negative or absurd. If that marks missing data, set it as the file's no-data."
         )
     return layer.astype(np.int32), cell.astype(np.int32), values
+
+
+def points_in_cells(records: pd.DataFrame, grid: Grid | None) -> pd.DataFrame:
+    """Records for a cube: if all are points they are added up by cell, to save time and memory.
+
+    Flags and sources, which a cube does not keep, then mean nothing.
+    """
+    lon, lat = records["west"].to_numpy(), records["south"].to_numpy()
+    if grid is None or not (lon == records["east"].to_numpy()).all():
+        return records
+    blocks = [slice(start, start + 2**20) for start in range(0, len(records), 2**20)]
+    cell = np.concatenate(
+        [locate(lon[block], lat[block], grid).astype(np.int32) for block in blocks]
+    )
+    keys = ["fishery", *PERIOD, "unit"]
+    which, first = number_groups(records[keys].assign(cell=cell), [*keys, "cell"])
+    effort = np.bincount(which, records["effort"].to_numpy()) * (cell[first] >= 0)
+    cells = Boxes.cells(grid, np.maximum(cell[first], 0))
+    return records.iloc[first].assign(effort=effort, **cells._asdict())
 
 
 def dense(layers: list[Any], grid: Grid, chunks: tuple[int, ...]) -> da.Array:

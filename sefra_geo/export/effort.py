@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,6 +13,7 @@ import xarray as xr
 from .. import limits
 from ..boxes import EDGES
 from ..messages import InputError, listing, note
+from ..netcdf import netcdf_bytes
 from ..periods import ranges
 from ..read.records import NO_YEAR
 from .folder import _explained, write_file
@@ -57,10 +57,8 @@ def write_cube(cube: xr.DataArray, path: Path) -> list[Path]:
     }
     dataset = cube.assign_coords(labels).to_dataset()
     if ending == ".nc":
-        buffer = io.BytesIO()
         packed = {cube.name: cube.encoding | {"zlib": True, "complevel": 1}}
-        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=packed)
-        write_file(path, buffer.getvalue())
+        write_file(path, netcdf_bytes(dataset, encoding=packed))
     else:
         _write_zarr(dataset, path)
     return [path]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterator
 
 import geopandas as gpd
@@ -15,6 +14,7 @@ from .._version import __version__
 from ..boxes import Boxes
 from ..grid import Grid
 from ..model.summary import STATISTICS
+from ..netcdf import netcdf_bytes
 from ..results.core import Results
 from .formats import FORMAT, File, file_names, geopackage_bytes, geotiff_bytes
 from .styles import qgis_style
@@ -36,7 +36,7 @@ def map_files(results: Results, grid: Grid) -> Iterator[File]:
         maps[stem] = cube = cube.compute(scheduler="sync") if cube.nbytes < _IN_MEMORY else cube
         yield f"maps/{stem}.tif", geotiff_bytes(cube)
         yield f"maps/{stem}.qml", qgis_style(cube)
-    yield "maps/deaths.nc", _netcdf_bytes(maps, grid)
+    yield "maps/deaths.nc", _cf_netcdf(maps, grid)
     yield "maps/cells.gpkg", geopackage_bytes(cwp_cells(results), "cells")
 
 
@@ -49,7 +49,7 @@ def _per_effort(results: Results, deaths: xr.DataArray, grid: Grid) -> xr.DataAr
     return results._described(rate, "mean deaths per unit of effort", "birds per effort")
 
 
-def _netcdf_bytes(maps: dict[str, xr.DataArray], grid: Grid) -> bytes:
+def _cf_netcdf(maps: dict[str, xr.DataArray], grid: Grid) -> bytes:
     """Names go in auxiliary coordinates, since CF wants a dimension's own to be numbers."""
     dataset = xr.Dataset(
         {name: cube.drop_vars("unit", errors="ignore") for name, cube in maps.items()}
@@ -91,9 +91,7 @@ def _netcdf_bytes(maps: dict[str, xr.DataArray], grid: Grid) -> bytes:
     encoding |= {name: {"_FillValue": None} for name in ("lon", "lat", "lon_bounds", "lat_bounds")}
     for name, options in encoding.items():
         dataset[name].encoding = options
-    buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getvalue()
+    return netcdf_bytes(dataset)
 
 
 def cwp_codes(cells: Boxes) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -44,8 +45,10 @@ def result_files(
         results._places.prepare((zoning, zoning is None) for zoning in zonings)
         for key in labels:
             yield f"deaths_by_{key}.csv", csv_bytes(results.deaths_by(["species", key]))
-        yield from map_files(results, grid)
-        yield from _region_files(results, regions)
+        with ThreadPoolExecutor(1) as pool:  # the two are mostly sorting, which frees the GIL
+            maps = pool.submit(list, map_files(results, grid))
+            yield from _region_files(results, regions)
+            yield from maps.result()
 
 
 def _overlap_table(results: Results) -> pd.DataFrame:

@@ -15,10 +15,10 @@ import jax
 import numpy as np
 import scipy.optimize
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from threadpoolctl import threadpool_limits
 
 from ..grid import Floats
 from ..messages import InputError
+from ..threads import one_blas_thread
 from .compiling import Program, compiled
 
 # Each pass after the first is made only if the one before diverged or mixed badly. It is whitened
@@ -64,8 +64,7 @@ def sample(
     target = find_device(device)
     vectorised = target.platform != "cpu" if vectorised is None else vectorised
     rng = np.random.default_rng(seed)
-    # BLAS threads gain nothing at this size, and their idle spinning would slow the chains.
-    with jax.enable_x64(True), jax.default_device(target), threadpool_limits(1, "blas"):
+    with jax.enable_x64(True), jax.default_device(target), one_blas_thread():
         data = jax.device_put(data, target)
         program = compiled(model, data, draws, chains if vectorised else 0, target)
         leaves = jax.tree.leaves(data)

@@ -12,6 +12,7 @@ import xarray as xr
 from .._version import __version__
 from ..biology import Biology
 from ..messages import InputError
+from ..netcdf import netcdf_bytes
 from .options import Model
 from .posterior import Posterior
 
@@ -41,9 +42,7 @@ def to_bytes(posterior: Posterior, settings: dict[str, Any]) -> bytes:
             "constant_data": constants,
         }
     )
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getvalue()
+    return netcdf_bytes(tree)
 
 
 def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:

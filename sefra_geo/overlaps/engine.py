@@ -23,6 +23,7 @@ from ..density.slabs import Slab, slabs
 from ..effort.footprint import Effort, Footprint, Years
 from ..effort.gridded import dense
 from ..grid import Floats, Grid, window
+from ..messages import InputError
 from ..periods import MONTHS
 from ..read.raster import reduce_rasters
 from ..regions import Regions
@@ -85,12 +86,16 @@ def overlap(
     xarray.DataArray
         On (fishery, species, month), then (lat, lon) or region; in each fishery's ``unit`` per km².
     """
+    if not isinstance(by, Grid | Regions | None):
+        raise InputError(f"by is {by!r}. Give a Grid or Regions, or leave it out.")
     density, footprint = as_density(density), Footprint.annual(effort, years).grouped()
     zones = grid_zones(by) if isinstance(by, Grid) else by._shares if by else None
     (reduced,) = reduce_overlap(density, [(footprint, zones)])
     if isinstance(by, Grid):
-        return _with_units(reduced.to_cube(by), footprint)
-    return label_overlap(reduced, footprint, by.names if by else None)
+        result = _with_units(reduced.to_cube(by), footprint)
+    else:
+        result = label_overlap(reduced, footprint, by.names if by else None)
+    return result.assign_attrs(simulated="true") if "simulated" in density.coords else result
 
 
 def label_overlap(

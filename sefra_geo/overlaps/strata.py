@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..boxes import Boxes, cut
+from ..boxes import locate
 from ..effort.footprint import Footprint
 from ..grid import Floats, Grid
 from ..messages import InputError
@@ -45,7 +45,7 @@ def by_year_and_cell(
         lon[rows[capture]], lat[rows[capture]] = x[own][record], y[own][record]
 
     # Fleets are kept apart by flag, so labelling each record's flag with its cell makes the strata.
-    footprint = Footprint.total(effort.assign(source="", flag=_cell(x, y)))
+    footprint = Footprint.total(effort.assign(source="", flag=locate(x, y, _CELLS)))
     (reduced,) = reduce_overlap(density, [(footprint, None)])
     fleets = footprint.fleets.astype({"flag": int})
     if (counts := fleets["fishery"].value_counts()).min() < _LEAST:
@@ -55,14 +55,10 @@ def by_year_and_cell(
         )
     keys = pd.MultiIndex.from_frame(fleets[["fishery", "year", "flag"]])
     stratum = keys.get_indexer(
-        pd.MultiIndex.from_arrays([captures["fishery"], captures["year"], _cell(lon, lat)])
+        pd.MultiIndex.from_arrays([captures["fishery"], captures["year"], locate(lon, lat, _CELLS)])
     )
     row, column = np.divmod(fleets["flag"], _CELLS.shape[1])
     labels = fleets[["fishery", "year"]].assign(
         first_month=1, last_month=12, lon=_CELLS.lon[column], lat=_CELLS.lat[row]
     )
     return labels, reduced.to_array(1)[..., 0], stratum
-
-
-def _cell(lon: Floats, lat: Floats) -> np.ndarray:
-    return cut(Boxes(lon, lat, lon, lat), _CELLS).cell

@@ -16,10 +16,11 @@ from ..grid import Floats
 from ..model.posterior import Posterior
 from ..model.summary import STATISTICS, statistics
 from ..overlaps.engine import ZoneOverlap
+from ..threads import one_blas_thread
 
 SPECIES_KEYS = ("species", "group")
 FLEET_KEYS = ("fishery", "method", "source", "flag", "year", "month")
-_BLOCK = 2**20  # values held at once
+_BLOCK = 2**17  # values held at once
 
 
 def allocate(
@@ -56,38 +57,41 @@ def allocate(
     width, fitted = rate.shape[1], posterior.species.get_indexer(overlap.species)
     # Sums the rows of the overlap into (table row, fishery).
     adding = adding_matrix(row * width + fishery[overlap.fleet], len(keys) * width)
-    tables = []
-    for _, members in taxa.groupby(taxon_keys or np.zeros(len(taxa)), sort=False):
-        chosen = fitted[members.index]
-        terms = np.hstack(
-            [
-                (
-                    adding @ (overlap.values[:, i, None] * posterior.availability[s, overlap.month])
-                ).reshape(len(keys), 2 * width)
-                for i, s in zip(members.index, chosen, strict=True)
-            ]
+    rates, birds = rate.transpose(2, 1, 0), posterior.birds.transpose(1, 2, 0)  # draws last
+
+    def terms_of(i: int) -> Floats:
+        birds_met = overlap.values[:, i, None] * posterior.availability[fitted[i], overlap.month]
+        return (adding @ birds_met).reshape(len(keys), 2 * width)
+
+    taxon, example = number_groups(taxa, taxon_keys)
+    rows, values = [], []
+    for members in (np.flatnonzero(taxon == number) for number in range(len(example))):
+        chosen, terms = fitted[members], np.hstack([terms_of(i) for i in members.tolist()])
+        weights = np.reshape(rates[chosen, :, None] * birds[chosen, None], (-1, len(rate)))
+        rows.append(np.flatnonzero(terms.any(axis=1)))
+        base = None if relative_to is None else relative_to[:, chosen].sum(axis=1)
+        terms = terms[rows[-1]]
+        values.append(
+            _blockwise(terms, weights, base)
+            if intervals
+            else terms @ weights.mean(axis=1, keepdims=True)
         )
-        weights = np.hstack(
-            [
-                (rate[:, :, s, None] * posterior.birds[:, None, s]).reshape(len(rate), -1)
-                for s in chosen
-            ]
-        ).T
-        some = np.flatnonzero(terms.any(axis=1))
-        table = keys.iloc[some].assign(**{key: members[key].iloc[0] for key in taxon_keys})
-        if not intervals:
-            table["mean"] = terms[some] @ weights.mean(axis=1)
-        else:
-            table[list(STATISTICS)] = _blockwise(terms[some], weights)
-        if relative_to is not None:
-            ratios = _blockwise(terms[some], weights / relative_to[:, chosen].sum(axis=1))
-            table[[f"ratio_{statistic}" for statistic in STATISTICS]] = ratios
-        tables.append(table)
-    return pd.concat(tables, ignore_index=True)
+    labels = taxa[taxon_keys].iloc[np.repeat(example, [len(some) for some in rows])]
+    names = [*STATISTICS, *(f"ratio_{statistic}" for statistic in STATISTICS)]
+    figures = pd.DataFrame(np.vstack(values), columns=names[: values[0].shape[1]])
+    parts = keys.iloc[np.concatenate(rows)], labels, figures
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
 
-def _blockwise(terms: Floats, weights: Floats) -> Floats:
-    result, step = np.empty((len(terms), len(STATISTICS))), max(1, _BLOCK // weights.shape[1])
-    for start in range(0, len(terms), step):
-        result[start : start + step] = statistics(terms[start : start + step] @ weights)
-    return np.maximum(result, 0)  # rounding can leave a difference of equals just below zero
+def _blockwise(terms: Floats, weights: Floats, base: Floats | None) -> Floats:
+    """Statistics of each row's draws and, beside them, of their ratio to any ``base``."""
+    step, blocks = max(1, _BLOCK // weights.shape[1]), []
+    with one_blas_thread():
+        for start in range(0, max(len(terms), 1), step):
+            draws = terms[start : start + step] @ weights
+            blocks.append(
+                np.hstack(
+                    [statistics(d) for d in ([draws] if base is None else [draws, draws / base])]
+                )
+            )
+    return np.maximum(np.vstack(blocks), 0)  # rounding can leave a difference just below zero

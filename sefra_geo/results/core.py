@@ -230,8 +230,9 @@ class Results:
         return {key: list(dict.fromkeys(levels[key])) for key in keys}
 
     def _table(self, regions: Regions | None, keys: list[str], names: list[str]) -> pd.DataFrame:
+        base = self._pst if "species" in keys else None
         found = self._allocate(
-            regions, keys, self._death_rate, relative_to=self._pst, factors=self._factors
+            regions, keys, self._death_rate, relative_to=base, factors=self._factors
         )
         found["region"] = np.array(names, object)[found.pop("zone")]
         levels = {"region": names} | self._levels(keys)
@@ -249,8 +250,7 @@ class Results:
         renames = {s: f"deaths_{s}" for s in STATISTICS} | {
             f"ratio_{s}": f"pst_share_{s}" for s in STATISTICS
         }
-        table = table.rename(columns=renames)
-        return table if "species" in keys else table.drop(columns=list(renames.values())[4:])
+        return table.rename(columns=renames)
 
     def _maps(
         self, grid: Grid | float, keys: list[str], wanted: Sequence[str], rate: Floats | None = None

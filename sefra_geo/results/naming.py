@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..biology import Biology
+from ..density.relative import take_species
 from ..effort.records import fishery_name
 from ..messages import InputError, Problems, choose, listing, warn
 from ..periods import MONTHS
@@ -52,7 +53,7 @@ def with_codes(array: xr.DataArray, biology: Biology) -> xr.DataArray:
     codes = biology._codes(names, places)
     order = np.argsort(biology.species.index.get_indexer(codes))
     array = array.assign_coords(species=codes)
-    return array if (np.diff(order) == 1).all() else array.isel(species=order)
+    return array if (np.diff(order) == 1).all() else take_species(array, order)
 
 
 def with_fisheries(overlap: xr.DataArray, methods: Mapping[str, str]) -> xr.DataArray:
