@@ -160,7 +160,7 @@ def test_the_papers_catchability_has_its_published_interval(tmp_path):
         float
     )
     assert_allclose(np.log10(limits), [-1.47, -1.63, -1.32], atol=0.005)  # Table 15
-    # Tables 9 and 10: 15 of 27 were alive, 70% are netted, and 1,569 of all 3,957 netted were alive.
+    # Tables 9 and 10: 15 of 27 were alive, 70% are netted, and of all 3,957 netted, 1,569 lived.
     psi = (15 + 2 * 1569 / 3957) / (0.7 * 27 + 2)
     assert_allclose(found["p_alive_mean"], 0.7 * psi, atol=0.005)
 
