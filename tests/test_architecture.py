@@ -73,7 +73,7 @@ def test_the_model_imports_no_reader_and_no_polygon():
     assert [(a, b) for a, b in INTERNAL if part(a) == "model" and part(b) in barred] == []
 
 
-def test_only_the_likelihood_and_the_sampler_import_jax():
+def test_only_the_model_and_its_sampler_import_jax():
     users = {
         module
         for module, names in IMPORTS.items()

@@ -9,6 +9,7 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from typing import Any
 from .._version import __version__
 from ..export.folder import check_writable, sha256, write_folder
 from ..export.formats import FORMAT, File, csv_bytes
-from ..export.run import result_files
+from ..export.run import prepare_places, result_files
 from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
 from ..read.files import PathLike, tracking
@@ -67,7 +68,12 @@ def run_recorded(
     hashes = {_relative(file, path.parent): _digest(file) for file in opened}
     begin("fit")
     phi = inputs.settings.model.phi
-    fit = carry_out(inputs.plan, inputs.sampling, phi, inputs.simulated)
+    with ThreadPoolExecutor(1) as pool:  # compiling the model leaves a core free
+        grid = inputs.settings.grid.resolution
+        placed = inputs.places and pool.submit(prepare_places, inputs.places, grid, inputs.regions)
+        fit = carry_out(inputs.plan, inputs.sampling, phi, inputs.simulated)
+        if placed:
+            placed.result()
     fit = fit.with_cryptic(inputs.cryptic) if inputs.cryptic else fit
     results = fit._results(inputs.total, inputs.places)
     begin("write")

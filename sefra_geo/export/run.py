@@ -13,7 +13,8 @@ from ..grid import Grid
 from ..read.files import PathLike
 from ..regions import Regions
 from ..results.core import Results
-from ..results.places import Zoning
+from ..results.places import Places, Zoning
+from ..threads import one_blas_thread
 from .folder import write_folder
 from .formats import FORMAT, File, csv_bytes, file_names, geopackage_bytes
 from .maps import CWP_CELLS, map_files
@@ -37,18 +38,33 @@ def result_files(
         yield "catchability_by_species.csv", csv_bytes(results.catchability(by="species"))
     yield "overlap.csv", csv_bytes(_overlap_table(results))
     if results._places is not None:
-        grid = results._places.grid(grid)
-        fleets = results._places.footprint.fleets
-        labels = [key for key in ("flag", "source") if fleets[key].nunique() > 1]
-        labels += ["year"] * bool(fleets["year"].nunique() > 1 and fleets["year"].all())
-        zonings: list[Zoning] = [grid, CWP_CELLS, *regions.values(), *[None] * bool(labels)]
-        results._places.prepare((zoning, zoning is None) for zoning in zonings)
-        for key in labels:
+        grid = prepare_places(results._places, grid, regions)
+        for key in _fleet_labels(results._places):
             yield f"deaths_by_{key}.csv", csv_bytes(results.deaths_by(["species", key]))
         with ThreadPoolExecutor(1) as pool:  # the two are mostly sorting, which frees the GIL
             maps = pool.submit(list, map_files(results, grid))
             yield from _region_files(results, regions)
             yield from maps.result()
+
+
+def prepare_places(places: Places, grid: Grid | float, regions: Mapping[str, Regions]) -> Grid:
+    """Do all the work on the density that the files need, in one pass. It needs no fit."""
+    grid = places.grid(grid)
+    zonings: list[Zoning] = [
+        grid,
+        CWP_CELLS,
+        *regions.values(),
+        *[None] * bool(_fleet_labels(places)),
+    ]
+    places.prepare((zoning, zoning is None) for zoning in zonings)
+    return grid
+
+
+def _fleet_labels(places: Places) -> list[str]:
+    """Those of flag, source and year that tell the effort apart."""
+    fleets = places.footprint.fleets
+    keys = ["flag", "source", *["year"] * bool(fleets["year"].all())]
+    return [key for key in keys if fleets[key].nunique() > 1]
 
 
 def _overlap_table(results: Results) -> pd.DataFrame:
@@ -61,11 +77,14 @@ def _overlap_table(results: Results) -> pd.DataFrame:
 
 
 def _region_files(results: Results, regions: Mapping[str, Regions]) -> Iterator[File]:
-    sheets = {}
+    sheets, methods = {}, results._posterior.observed.method.values
     for name, stem in file_names(regions, _REGION_TABLES).items():
-        tables = {
-            suffix: results.by_region(regions[name], by=by) for suffix, by in _REGION_TABLES.items()
-        }
+        tables: dict[str, pd.DataFrame] = {}
+        for suffix, by in _REGION_TABLES.items():
+            if suffix == "_by_method" and len(set(methods)) == len(methods):  # one fishery each
+                tables[suffix] = tables["_by_fishery"].drop(columns="fishery")
+            else:
+                tables[suffix] = results.by_region(regions[name], by=by)
         for suffix, table in tables.items():
             yield f"regions/{stem}{suffix}.csv", csv_bytes(table)
         yield f"regions/{stem}.gpkg", geopackage_bytes(tables[""], stem)
@@ -90,4 +109,5 @@ def write_results(
         "simulated": results._simulated,
         "versions": {"sefra-geo": __version__},
     }
-    write_folder(Path(folder), result_files(results, grid, regions or {}), record.copy)
+    with one_blas_thread():
+        write_folder(Path(folder), result_files(results, grid, regions or {}), record.copy)
