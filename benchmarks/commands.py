@@ -4,6 +4,10 @@ Each time is the wall time of a whole process, start-up and imports included, wi
 as an installed package has. Memory is the process's peak resident size. `sefra demo` runs once,
 with an empty compile cache, which the later runs of the same example then use. The other figures
 are medians of three. The report's time is the difference between runs with and without it.
+
+The warm run misses its target. Importing the libraries takes over four seconds here (JAX about two,
+of which `ml_dtypes` is one), and the largest stage after that is writing: intervals for every cell
+and for 261 regions, and some sixty files. `seconds` in `run.json` gives the stages of any run.
 """
 
 from __future__ import annotations

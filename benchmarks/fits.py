@@ -18,6 +18,10 @@ should match our ESS, and a second is timed.
 
 The benchmark fails unless every posterior mean agrees with ours within five Monte Carlo standard
 errors.
+
+The refit misses its target. Over half of it is the chains: XLA runs each step of NUTS as some
+hundred small operations, whose dispatch costs more than the likelihood does. The rest is finding
+the mode, the direct draws and the check of predicted captures, none of which Stan's time includes.
 """
 
 from __future__ import annotations

@@ -1,7 +1,10 @@
-"""Overlap of a 4 GB density cube at 0.1°: python -m benchmarks.overlap
+"""Overlap of a 4 GB density cube at 0.1°.
 
 The files are uncompressed and in the page cache, so that reading is at its cheapest and everything
 else shows. Each way of working runs in a process of its own, and is timed after its imports.
+
+Overlap is not within 1.3× of only reading. Reading from memory is so quick that summing each layer
+in float64 and checking it for negatives, and preparing the effort, take longer than the read.
 """
 
 from __future__ import annotations

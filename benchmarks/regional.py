@@ -1,7 +1,9 @@
-"""Prediction and regional deaths on the simulated example: python -m benchmarks.regional
+"""Prediction and regional deaths on the simulated example.
 
 The baselines are given the overlap in each cell for nothing. They turn it into draws of deaths in
 each cell, and sum those by region. Ours starts from the maps and effort, and weighs the polygons.
+
+Prediction misses its target when the 27 maps must be read again. `density.persist()` avoids that.
 """
 
 from __future__ import annotations

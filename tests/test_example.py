@@ -157,7 +157,7 @@ def test_init_gives_a_folder_that_passes_check(tmp_path):
     assert sefra("init", tmp_path / "mine").exit_code == 0
     result = sefra("check", tmp_path / "mine/assessment.toml")
     assert result.exit_code == 0, result.output
-    assert "0 warnings" in result.stdout
+    assert "Warnings: 0." in result.stdout
 
 
 def test_init_overwrites_no_edited_file(tmp_path):
