@@ -77,9 +77,9 @@ def bdep_effort(sheets: Sequence[Sheet]) -> pd.DataFrame | None:
             "observed there are unknown. Give the workbook as it was published."
         )
     note(
-        f"{table.name}: {cells['hooks'].sum():,.0f} observed hooks were worked "
-        "out from the capture "
-        "rates of all taxa. Cells with no capture or with fewer than three vessels are not listed."
+        f"{table.name}: {cells['hooks'].sum():,.0f} observed hooks were worked out from the "
+        "capture rates of all taxa. Cells with no capture or with fewer than three vessels are not "
+        "listed."
     )
     boxes = anchored_boxes(cells["lon"].to_numpy(), cells["lat"].to_numpy(), 5, "centre")
     return make_records(

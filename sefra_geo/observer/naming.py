@@ -45,9 +45,9 @@ def name_captures(
     if aside.sum():
         counts = listing(f"{name} {count:,.0f}" for name, count in aside.items() if count)
         mixed = (
-            f" Some of those recorded as {listing(partial)} may be of assessed "
-            "species, whose deaths "
-            "are then too low. To count a code, assess all its species, or narrow it with `codes`."
+            f" Some of those recorded as {listing(partial)} may be of assessed species, whose "
+            "deaths are then too low. To count a code, assess all its species, or narrow it with "
+            "`codes`."
         )
         warn(
             f"{aside.sum():,.0f} captures of taxa that are not assessed were set aside: {counts}."

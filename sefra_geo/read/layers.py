@@ -78,9 +78,9 @@ def layer_periods(cube: xr.DataArray, dim: str) -> list[Period]:
 
 def _unclear(texts: Sequence[str], dim: str) -> InputError:
     return InputError(
-        f"it has {len(texts)} layers along {dim!r} ({listing(texts, 6)}), and which "
-        "months they stand "
-        "for is not clear. Give 1, 4 or 12, in calendar order or named Jan to Dec or Q1 to Q4."
+        f"it has {len(texts)} layers along {dim!r} ({listing(texts, 6)}), and which months "
+        "they stand for is not clear. Give 1, 4 or 12, in calendar order or named Jan to Dec or "
+        "Q1 to Q4."
     )
 
 
