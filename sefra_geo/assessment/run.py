@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import hashlib
 import math
 import os
@@ -70,7 +71,10 @@ def run_recorded(
     phi = inputs.settings.model.phi
     with ThreadPoolExecutor(1) as pool:  # compiling the model leaves a core free
         grid = inputs.settings.grid.resolution
-        placed = inputs.places and pool.submit(prepare_places, inputs.places, grid, inputs.regions)
+        context = contextvars.copy_context()  # which holds the cluster, if there is one
+        placed = inputs.places and pool.submit(
+            context.run, prepare_places, inputs.places, grid, inputs.regions
+        )
         fit = carry_out(inputs.plan, inputs.sampling, phi, inputs.simulated)
         if placed:
             placed.result()
