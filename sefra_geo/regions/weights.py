@@ -18,10 +18,10 @@ from scipy import sparse
 from shapely.affinity import translate
 
 from ..boxes import Boxes, Indices, adding_matrix, cell_shares, wrap
-from ..grid import Floats, Grid
+from ..grid import Floats, Grid, area_factors
 from ..periods import ranges
 from .repair import only_polygons
-from .shapes import Shapes, Tiles, ellipsoid_area, land_polygons, land_tiles
+from .shapes import Shapes, Tiles, _edges, _mean_height, ellipsoid_area, land_polygons, land_tiles
 
 WEIGHTS = ("sea", "area")
 _NO_SEA = 1e-9  # of a cell's area
@@ -34,8 +34,11 @@ def cell_weights(tiles: Tiles, grid: Grid, weights: str) -> sparse.csr_array:
     cover = _flat_cover(tiles.shapes, grid)
     edge = np.flatnonzero(cover.data < 1)
     region = np.searchsorted(cover.indptr, edge, "right") - 1
-    cells, box = np.unique(cover.indices[edge], return_inverse=True)
-    cover.data[edge] = _measure(tiles, Boxes.cells(grid, cells), region, box, weights)
+    if weights == "sea":
+        cells, box = np.unique(cover.indices[edge], return_inverse=True)
+        cover.data[edge] = _measure(tiles, Boxes.cells(grid, cells), region, box)
+    else:
+        cover.data[edge] = _tidy(_area_shares(tiles.shapes, grid, region, cover.indices[edge]))
     cover.eliminate_zeros()
     return cover
 
@@ -54,7 +57,7 @@ def box_weights(tiles: Tiles, boxes: Boxes) -> sparse.csr_array:
     edge = np.flatnonzero(pairs.data < under.sum(axis=1)[pairs.row])
     chosen, box = np.unique(pairs.row[edge], return_inverse=True)
     share = np.ones(pairs.nnz)
-    share[edge] = _measure(tiles, boxes.take(solid[chosen]), pairs.col[edge], box, "sea")
+    share[edge] = _measure(tiles, boxes.take(solid[chosen]), pairs.col[edge], box)
 
     point = np.flatnonzero(is_point)
     which, region, part = _locate(shapes, boxes.west[point], boxes.south[point])
@@ -73,7 +76,7 @@ def union_weights(tiles: Tiles, among: np.ndarray, boxes: Boxes) -> Floats:
     parts = _within(outlines[outline[order]], pieces[order])
     groups = np.split(parts, np.searchsorted(outline[order], np.arange(1, len(outlines))))
     joined = np.array([shapely.union_all(group[shapely.area(group) > 0]) for group in groups])
-    return _share(joined, np.arange(len(outlines)), whose, boxes, np.arange(boxes.size), "sea")
+    return _share(joined, np.arange(len(outlines)), whose, boxes, np.arange(boxes.size))
 
 
 @functools.lru_cache(2)
@@ -117,14 +120,18 @@ class _Features(FeatureSource):
         return None
 
 
+def _laps(west: float, east: float) -> list[int]:
+    """How far to move shapes, so that they reach all of a grid that runs past the antimeridian."""
+    return [0] + [-360] * bool(west < -180) + [360] * bool(east > 180)
+
+
 def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
     (rows, columns), (west, _, _, north) = grid.shape, grid.bounds
     east, south = west + columns * grid.dx, north - rows * grid.dy
-    laps = [0] + [-360] * (west < -180) + [360] * (east > 180)
     raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), west, south, east, north)
     present = np.flatnonzero(~shapely.is_empty(shapes))
     total = sparse.csr_array((len(shapes), grid.size))
-    for lap in laps if len(present) else []:
+    for lap in _laps(west, east) if len(present) else []:
         moved = [translate(shape, lap) if lap else shape for shape in shapes[present]]
         found = exact_extract(
             raster, _Features(moved), ["cell_id", "coverage"], max_cells_in_memory=2**31 - 1
@@ -136,6 +143,45 @@ def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
         part = sparse.csr_array(parts, total.shape)
         total = total + part if total.nnz else part
     return total
+
+
+def _area_shares(shapes: Shapes, grid: Grid, region: Indices, cell: Indices) -> Floats:
+    """The exact share of each ``cell`` that is in each ``region``, pair by pair.
+
+    This is ``ellipsoid_area`` for a whole grid at once, with no polygon cut. An edge adds the area
+    beneath it to the cells that it crosses, and its whole width to every cell south of those.
+    """
+    (rows, columns), lon, lat = grid.shape, grid.lon_edges, grid.lat_edges
+    starts, ends, owner = _edges(shapes)
+    laps = np.array(_laps(lon[0], lon[-1]))
+    x0, x1 = ((points[:, 0] + laps[:, None]).ravel() for points in (starts, ends))
+    edge, column = _spanned(np.minimum(x0, x1), np.maximum(x0, x1), lon)
+    edge, column = (values[x0[edge] != x1[edge]] for values in (edge, column))
+    x0, x1, edge = x0[edge], x1[edge], edge % len(owner)
+    left, right = (np.clip(x, lon[column], lon[column + 1]) for x in (x0, x1))
+    y, rise = starts[edge, 1], ends[edge, 1] - starts[edge, 1]
+    y0, y1 = (y + rise * ((x - x0) / (x1 - x0)) for x in (left, right))
+    width = (right - left) / np.diff(lon)[column]
+
+    # Cells are numbered down each region's columns, so that a running sum goes south.
+    top = (owner[edge] * columns + column) * (rows + 1)
+    wanted = (region * columns + cell % columns) * (rows + 1) + cell // columns
+    piece, row = _spanned(-np.maximum(y0, y1), -np.minimum(y0, y1), -lat)
+    beneath = _mean_height(y0[piece], y1[piece], lat[row + 1], lat[row])
+    crossed = width[piece] * beneath / area_factors(grid)[0][row]
+    south = top + np.minimum(np.searchsorted(-lat, -np.minimum(y0, y1)), rows)
+    keys, key = np.unique(np.r_[wanted, top[piece] + row, south], return_inverse=True)
+    asked, at, below = np.split(key, [len(wanted), len(wanted) + len(piece)])
+    running = np.r_[0, np.cumsum(np.bincount(below, width, len(keys)))]
+    before = np.searchsorted(keys, wanted - cell // columns)
+    return np.bincount(at, crossed, len(keys))[asked] + (running[asked + 1] - running[before])
+
+
+def _spanned(low: Floats, high: Floats, edges: Floats) -> tuple[Indices, Indices]:
+    """Each meeting of an interval with the inside of a step between ascending edges."""
+    first = np.maximum(np.searchsorted(edges, low, "right") - 1, 0)
+    stop = np.minimum(np.searchsorted(edges, high), len(edges) - 1)
+    return ranges(first, np.maximum(stop - first, 0))
 
 
 def _locate(shapes: Shapes, lon: Floats, lat: Floats) -> tuple[Indices, Indices, Floats]:
@@ -165,8 +211,8 @@ def _locate(shapes: Shapes, lon: Floats, lat: Floats) -> tuple[Indices, Indices,
     return point, regions, share
 
 
-def _measure(tiles: Tiles, boxes: Boxes, region: Indices, box: Indices, weights: str) -> Floats:
-    """The exact share of ``boxes[box]`` that is in each ``region``, pair by pair."""
+def _measure(tiles: Tiles, boxes: Boxes, region: Indices, box: Indices) -> Floats:
+    """The exact share of the sea in ``boxes[box]`` that is in each ``region``, pair by pair."""
     if not len(box):
         return np.empty(0)
     outlines, whose = outlines_of(boxes)
@@ -175,30 +221,28 @@ def _measure(tiles: Tiles, boxes: Boxes, region: Indices, box: Indices, weights:
     wanted = sparse.csr_array((np.arange(1, len(box) + 1), (box, region)), size)
     pair = wanted[whose[outline], owner] - 1 if len(owner) else owner
     outline, pieces, pair = outline[pair >= 0], pieces[pair >= 0], pair[pair >= 0]
-    return _share(pieces, outline, pair, boxes, box, weights)
+    return _share(pieces, outline, pair, boxes, box)
 
 
-def _share(
-    pieces: Shapes, outline: Indices, total: Indices, boxes: Boxes, box: Indices, weights: str
-) -> Floats:
+def _share(pieces: Shapes, outline: Indices, total: Indices, boxes: Boxes, box: Indices) -> Floats:
     """Add up each piece's part in its outline into totals, each as a share of its ``box``."""
     outlines, whose = outlines_of(boxes)
     areas = ellipsoid_area(pieces, shapely.bounds(outlines)[outline])
     inside, whole = np.bincount(total, areas, len(box)), boxes.area[box]
-    share = inside / whole
-    if weights == "sea":
-        coastal, land = _land_in(outlines)
-        sea = whole - np.bincount(whose[coastal], ellipsoid_area(land), boxes.size)[box]
-        has_sea = sea > _NO_SEA * whole
-        counts = np.bincount(coastal, minlength=len(outlines))
-        part, ashore = ranges(
-            (np.cumsum(counts) - counts)[outline], counts[outline] * has_sea[total]
-        )
-        used, again = np.unique(part, return_inverse=True)
-        parts = _within(outlines[outline[used]], pieces[used])
-        dry = ellipsoid_area(shapely.intersection(parts[again], land[ashore]))
-        wet = inside - np.bincount(total[part], dry, len(box))
-        share = np.where(has_sea, wet / np.where(has_sea, sea, 1), share)
+    coastal, land = _land_in(outlines)
+    sea = whole - np.bincount(whose[coastal], ellipsoid_area(land), boxes.size)[box]
+    has_sea = sea > _NO_SEA * whole
+    counts = np.bincount(coastal, minlength=len(outlines))
+    part, ashore = ranges((np.cumsum(counts) - counts)[outline], counts[outline] * has_sea[total])
+    used, again = np.unique(part, return_inverse=True)
+    parts = _within(outlines[outline[used]], pieces[used])
+    dry = ellipsoid_area(shapely.intersection(parts[again], land[ashore]))
+    wet = inside - np.bincount(total[part], dry, len(box))
+    return _tidy(np.where(has_sea, wet, inside) / np.where(has_sea, sea, whole))
+
+
+def _tidy(share: Floats) -> Floats:
+    """Without the rounding error that leaves a share just above none or all."""
     return np.where(share < 1e-12, 0, np.minimum(share, 1))
 
 
