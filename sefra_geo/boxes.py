@@ -83,6 +83,15 @@ def number_groups(table: pd.DataFrame, columns: list[str]) -> tuple[Indices, Ind
     return which, first
 
 
+def renumbered(numbers: np.ndarray, bound: int) -> tuple[np.ndarray, np.ndarray]:
+    """As ``np.unique`` with its inverse, without sorting, for numbers below a bound."""
+    present, place = np.zeros(bound, bool), np.empty(bound, np.int32)
+    present[numbers] = True
+    distinct = np.flatnonzero(present)
+    place[distinct] = np.arange(len(distinct))
+    return distinct, place[numbers]
+
+
 def adding_matrix(group: Indices, groups: int) -> sparse.csr_array:
     """The matrix that adds up the rows of each group: (group, row)."""
     rows = len(group)

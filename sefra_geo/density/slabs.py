@@ -24,7 +24,7 @@ from dask.delayed import Delayed
 from ..grid import Floats
 from ..messages import InputError
 
-_STRIP_CELLS = 2**17  # few enough to stay in the processor's cache
+_STRIP_CELLS = 2**18  # few enough to stay in the processor's cache
 _ORIGINS: dict[int, np.ndarray] = {}
 
 
@@ -44,8 +44,8 @@ class Slab:
 
     window: tuple[int, int, int, int]  # top, bottom, left and right, in cells
     uses: list[tuple[int, int, int]]  # a layer of the chunk, and the species and month that it is
-    per_km2: Floats | None = None  # None, like ``count``, where the values are already density
-    count: Callable[[np.ndarray], Floats] | None = None
+    per_km2: Floats | None = None  # None where the values are already per km²
+    count: Callable[[np.ndarray], Floats] | None = None  # None where they are already density
 
 
 def count_birds(block: np.ndarray, birds: Floats, names: np.ndarray) -> Floats:
@@ -120,11 +120,12 @@ def slabs(density: da.Array) -> Iterator[tuple[Delayed, Slab]]:
     for (s, month), (raw, layer) in np.ndenumerate(origins):
         wanted[raw].append((layer, s, month))
     for raw, all_uses in wanted.items():
+        scaled = (raw.per_km2 != 1).any()
         for block, (held,), window in _chunks(raw.data):
             if uses := [(held.index(layer), s, m) for layer, s, m in all_uses if layer in held]:
                 rows = slice(*window[:2])
                 count = partial(count_birds, birds=raw.birds[rows], names=raw.names[held])
-                yield block, Slab(window, uses, raw.per_km2[rows], count)
+                yield block, Slab(window, uses, raw.per_km2[rows] if scaled else None, count)
 
 
 def _chunks(data: da.Array) -> Iterator[tuple[Delayed, list[range], tuple[int, int, int, int]]]:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..boxes import Boxes, Indices, adding_matrix, cell_shares, number_groups
+from ..boxes import Boxes, Indices, adding_matrix, cell_shares, number_groups, renumbered
 from ..cubes import layer_chunks, lazy, make_cube, resolve_values, standardise
 from ..grid import Floats, Grid, common_step
 from ..messages import InputError, listing, note, warn
@@ -19,6 +19,7 @@ from ..periods import MONTHS
 from ..read.records import NO_YEAR
 from ..units import canonical_unit
 from .gridded import dense, layer_table, occupied
+from .preparing import placed
 from .records import COLUMNS, EffortFile, fishery_name
 
 Effort: TypeAlias = xr.DataArray | pd.DataFrame  # a cube, or records
@@ -145,12 +146,7 @@ def _report_gaps(fleets: pd.DataFrame, fisheries: set[str], first: int, last: in
 def _from_records(records: pd.DataFrame) -> Footprint:
     if lacking := [column for column in COLUMNS if column not in records]:
         raise InputError(f"the effort table lacks {listing(lacking)}. Read it with read_records().")
-    if records["west"].isna().any():
-        areas = listing(records["area"][records["west"].isna()].unique())
-        raise InputError(
-            f"effort in the areas {areas} has no position. Give polygons with `areas`."
-        )
-    boxes, box = Boxes.distinct(records)
+    boxes, box = Boxes.distinct(placed(records))
     layer, first = number_groups(records, [*FLEET, "first_month", "last_month", "unit"])
     return _assemble(records.iloc[first], boxes, layer, box, records["effort"].to_numpy(), 1)
 
@@ -160,9 +156,9 @@ def _from_cube(cube: xr.DataArray) -> Footprint:
     cube = lazy(standardise(cube))
     layers = layer_table(cube, EffortFile(name), name).assign(source="")
     layer, cell, effort = occupied(cube, name)
-    cells = np.sort(pd.unique(cell))
-    box = np.searchsorted(cells, cell).astype(cell.dtype)
-    boxes = Boxes.cells(Grid.of(cube), cells)
+    grid = Grid.of(cube)
+    cells, box = renumbered(cell, grid.size)
+    boxes = Boxes.cells(grid, cells)
     del cell
     if resolve_values(cube, None) == "per_km2":
         effort = effort * boxes.area[box]

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..boxes import Boxes, Indices, cell_shares, cut
+from ..boxes import Boxes, Indices, adding_matrix, cell_shares, cut, renumbered
 from ..effort.footprint import Footprint, compact
 from ..grid import Floats, Grid
-from ..periods import ranges
 
 Zones = Callable[[Boxes], sparse.csr_array]  # the share of each box in each zone: (box, zone)
 _BATCH = 2**16  # boxes cut at once
@@ -29,15 +28,15 @@ class Operator(NamedTuple):
     fleet: Indices
     zone: Indices
     cells: Indices  # ascending
+    per_row: Indices  # how many of them are in each row
     steps: list[sparse.csr_array]
 
     def apply(self, layer: np.ndarray, by_row: Floats | None) -> Floats:
         """The sums, in float64, for a layer whose rows are each to be multiplied by a factor."""
         values = layer.take(self.cells).astype(float)
-        np.putmask(values, np.isnan(values), 0)  # no-data, or clipped away, is no birds
+        values[np.isnan(values)] = 0  # no-data, or clipped away, is no birds
         if by_row is not None:
-            starts = np.searchsorted(self.cells, np.arange(len(layer) + 1) * layer.shape[1])
-            values *= np.repeat(by_row, np.diff(starts))
+            values *= np.repeat(by_row, self.per_row)
         for matrix in self.steps:
             values = matrix @ values
         return values
@@ -53,23 +52,25 @@ def operators(
         near = (boxes.north >= south - _MARGIN) & (boxes.south <= north + _MARGIN)
         which = slice(None) if near.all() else np.flatnonzero(near)
         links = _links(boxes.take(which), zones, grid)  # type: ignore[arg-type]
-        yield [_operator(month[:, which].tocoo(), links) for month in footprint.months]
+        months = footprint.months if near.all() else (m[:, which] for m in footprint.months)
+        yield [_operator(month, links, grid) for month in months]
 
 
 class _Links(NamedTuple):
-    """A link is a box's part in a zone. Each box's links are consecutive."""
+    """A link is a box's part in a zone. Without zones, it is the box."""
 
-    starts: Indices  # where each box's links start, and where the last one's end
+    of_box: sparse.csr_array | None  # (box, link)
     zone: Indices
     zones: int
-    means: sparse.csr_array  # gives a link its share of its box's mean density: (link, cell)
+    cells: Indices  # those that any link reaches, ascending
+    means: sparse.csr_array  # gives a link its share of its box's mean density: (link, cells)
 
 
 def _links(boxes: Boxes, zones: Zones | None, grid: Grid) -> _Links:
     if zones is None:
         batches = [slice(first, first + _BATCH) for first in range(0, boxes.size or 1, _BATCH)]
         means = sparse.vstack([cell_shares(boxes.take(batch), grid) for batch in batches])  # type: ignore[arg-type]
-        return _Links(np.arange(boxes.size + 1), np.zeros(boxes.size, np.intp), 1, means)
+        return _Links(None, np.zeros(0, np.intp), 1, *_narrow(means))
     pieces = cut(boxes, grid)
     shares = zones(pieces.boxes).tocoo()
     width = shares.shape[1]
@@ -77,29 +78,39 @@ def _links(boxes: Boxes, zones: Zones | None, grid: Grid) -> _Links:
     box, zone = np.divmod(links, width)
     entries = pieces.share[shares.row] * shares.data, (link, pieces.cell[shares.row])
     means = sparse.csr_array(entries, (len(links), grid.size))
-    return _Links(np.searchsorted(box, np.arange(boxes.size + 1)), zone, width, means)
+    return _Links(compact(adding_matrix(box, boxes.size)), zone, width, *_narrow(means))
 
 
-def _operator(effort: sparse.coo_array, links: _Links) -> Operator:
-    means, first = links.means, links.starts[effort.col]
-    entry, link = ranges(first, links.starts[effort.col + 1] - first)
-    cells_per_link = means.indptr[link + 1] - means.indptr[link]
-    entry, link = entry[cells_per_link > 0], link[cells_per_link > 0]
-    row, keys = pd.factorize(effort.row[entry].astype(np.int64) * links.zones + links.zone[link])
-    used, link = _renumbered(link, means.shape[0])
-    means = means[used]
-    cells, cell = _renumbered(means.indices, means.shape[1])
-    means = sparse.csr_array((means.data, cell, means.indptr), (len(used), len(cells)))
-    adding = sparse.csr_array((effort.data[entry], (row, link)), (len(keys), len(used)))
+def _operator(effort: sparse.csr_array, links: _Links, grid: Grid) -> Operator:
+    keys, adding = _adding(effort, links)
+    so_far = np.r_[0, np.cumsum(np.diff(links.means.indptr)[adding.indices])]
+    cells_met = np.diff(so_far[adding.indptr])
+    if not cells_met.all():  # some fish only beyond the window, or in other months
+        keys, adding = keys[cells_met > 0], adding[cells_met > 0]
     # Multiplying the two out saves work, unless many fleets share boxes that span many cells.
-    steps = [adding @ means] if cells_per_link.sum() <= 2 * len(link) else [means, adding]
-    return Operator(keys // links.zones, keys % links.zones, cells, [compact(m) for m in steps])
+    if cells_met.sum() <= 2 * adding.nnz:
+        first, rest = adding @ links.means, []
+    else:
+        used, adding = _narrow(adding)
+        first, rest = links.means[used], [adding]
+    used, first = _narrow(first)
+    cells = links.cells[used]
+    per_row = np.diff(np.searchsorted(cells, np.arange(grid.shape[0] + 1) * grid.shape[1]))
+    return Operator(keys // links.zones, keys % links.zones, cells, per_row, [first, *rest])
 
 
-def _renumbered(numbers: Indices, bound: int) -> tuple[np.ndarray, np.ndarray]:
-    """As ``np.unique`` with its inverse, without sorting, for numbers below a bound."""
-    present, place = np.zeros(bound, bool), np.empty(bound, np.int32)
-    present[numbers] = True
-    distinct = np.flatnonzero(present).astype(np.int32)
-    place[distinct] = np.arange(len(distinct))
-    return distinct, place[numbers]
+def _adding(effort: sparse.csr_array, links: _Links) -> tuple[Indices, sparse.csr_array]:
+    """Fleets and zones, each pair as one number, and their effort on each link."""
+    if links.of_box is None:
+        return np.arange(effort.shape[0]), effort
+    entries = (effort @ links.of_box).tocoo()
+    row, keys = pd.factorize(entries.row.astype(np.int64) * links.zones + links.zone[entries.col])
+    shape = len(keys), entries.shape[1]
+    return keys, compact(sparse.csr_array((entries.data, (row, entries.col)), shape))
+
+
+def _narrow(matrix: sparse.csr_array) -> tuple[Indices, sparse.csr_array]:
+    """The columns that have entries, and the matrix of only those."""
+    used, column = renumbered(matrix.indices, matrix.shape[1])
+    starts = matrix.indptr.astype(np.int32)
+    return used, sparse.csr_array((matrix.data, column, starts), (matrix.shape[0], len(used)))
