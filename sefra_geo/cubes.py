@@ -44,33 +44,49 @@ def make_cube(
 ) -> xr.DataArray:
     """Label an array whose leading axes are ``labels`` and whose last two are the grid's."""
     leading = dict(labels or {})
-    cube = xr.DataArray(data, leading, [*leading, "lat", "lon"], name=name, attrs=attrs)
-    return on_grid(cube, grid)
-
-
-def on_grid(cube: xr.DataArray, grid: Grid) -> xr.DataArray:
-    """Give a cube the grid's coordinates and georeferencing."""
-    transform = " ".join(str(term) for term in grid.transform.to_gdal())
-    lat = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
-    lon = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
-    cube = cube.assign_coords(
-        lat=("lat", grid.lat, lat),
-        lon=("lon", grid.lon, lon),
-        spatial_ref=((), 0, _wgs84() | {"GeoTransform": transform}),
-    )
+    cube = xr.DataArray(data, leading | _coordinates(grid), [*leading, "lat", "lon"], name, attrs)
     cube.encoding = {"grid_mapping": "spatial_ref"}
     return cube
 
 
+def on_grid(cube: xr.DataArray, grid: Grid) -> xr.DataArray:
+    """Give a cube the grid's coordinates and georeferencing."""
+    own = cube.coords.variables
+    new = {
+        name: variable
+        for name, variable in _coordinates(grid).items()
+        if not (name in own and _same(own[name], variable))
+    }
+    cube = cube.assign_coords(new) if new else cube.copy(deep=False)  # assigning is slow
+    cube.encoding = {"grid_mapping": "spatial_ref"}
+    return cube
+
+
+def _same(one: xr.Variable, other: xr.Variable) -> bool:
+    mine, theirs = ((type(v), v.dims, v.dtype, v.encoding, repr(v.attrs)) for v in (one, other))
+    return mine == theirs and np.array_equal(one.values, other.values)
+
+
+def _coordinates(grid: Grid) -> dict[str, xr.Variable]:
+    transform = " ".join(str(term) for term in grid.transform.to_gdal())
+    lat = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
+    lon = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
+    return {
+        "lat": xr.IndexVariable("lat", grid.lat, lat),
+        "lon": xr.IndexVariable("lon", grid.lon, lon),
+        "spatial_ref": xr.Variable((), 0, _wgs84() | {"GeoTransform": transform}),
+    }
+
+
 def name_axes(cube: xr.DataArray) -> xr.DataArray:
     """Call the spatial dimensions ``lat`` and ``lon``, and put them last."""
-    renames = {}
+    renames, coords = {}, cube.coords.variables
     for axis, names in _AXIS_NAMES.items():
         found = [
             dim
             for dim in cube.dims
-            if dim in cube.coords
-            and {str(dim).lower(), *map(cube[dim].attrs.get, ("standard_name", "units"))}
+            if dim in coords
+            and {str(dim).lower(), *map(coords[dim].attrs.get, ("standard_name", "units"))}
             & set(names)
         ]
         if len(found) != 1:
@@ -81,7 +97,8 @@ def name_axes(cube: xr.DataArray) -> xr.DataArray:
         if found[0] != axis:
             cube = cube.drop_vars(axis, errors="ignore")
             renames[found[0]] = axis
-    return cube.rename(renames).transpose(..., "lat", "lon")
+    cube = cube.rename(renames) if renames else cube
+    return cube if cube.dims[-2:] == ("lat", "lon") else cube.transpose(..., "lat", "lon")
 
 
 def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArray:
@@ -92,10 +109,12 @@ def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArra
     ``values`` matters only where the first and last columns lie on one meridian, and differ.
     """
     cube = name_axes(cube)
-    if cube.lat[0] < cube.lat[-1]:
+    lat = cube["lat"].values
+    if lat[0] < lat[-1]:
         cube = cube.isel(lat=slice(None, None, -1))
     cube = _eastward(cube)
-    if cube.lon.size > 2 and abs(float(cube.lon[-1] - cube.lon[0]) - 360) < 1e-4:
+    lon = cube["lon"].values
+    if lon.size > 2 and abs(lon[-1] - lon[0] - 360) < 1e-4:
         cube = _without_seam(lazy(cube), resolve_values(cube, values))
     grid = Grid.of(cube)
     west, south, east, north = grid.bounds
@@ -115,8 +134,11 @@ def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArra
 
 def _eastward(cube: xr.DataArray) -> xr.DataArray:
     """Longitudes that ascend without a jump, even if the two sides of a seam were stored apart."""
-    lon = np.unwrap(cube.lon.values.astype(float), period=360)
+    stored = cube["lon"].values
+    lon = np.unwrap(stored.astype(float), period=360)
     steps = np.diff(lon)
+    if stored.dtype == lon.dtype and (steps > 0).all() and (lon == stored).all():
+        return cube
     if (steps > 0).any() and (steps < 0).any():
         order = np.argsort(lon % 360)
         gaps = np.diff(lon[order] % 360, append=lon[order[0]] % 360 + 360)

@@ -96,9 +96,9 @@ class Grid:
     @classmethod
     def of(cls, cube: xr.DataArray | xr.Dataset) -> Grid:
         """The grid of a cube whose ``lon`` ascends and whose ``lat`` descends."""
-        stated = [None, None]
-        if "spatial_ref" in cube.coords and "GeoTransform" in cube.spatial_ref.attrs:
-            terms = cube.spatial_ref.attrs["GeoTransform"].split()
+        stated, coords = [None, None], cube.coords.variables
+        if "spatial_ref" in coords and "GeoTransform" in coords["spatial_ref"].attrs:
+            terms = coords["spatial_ref"].attrs["GeoTransform"].split()
             stated = [abs(float(terms[1])), abs(float(terms[5]))]  # type: ignore[list-item]
         west, east, dx = _axis(cube["lon"].values, stated[0], "longitudes")
         south, north, dy = _axis(cube["lat"].values[::-1], stated[1], "latitudes")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 
@@ -26,6 +27,7 @@ _SPELLINGS = (  # English, Spanish, French, Portuguese, German
 MONTH_NAMES = [names[:3].title() for names in _SPELLINGS]
 
 
+@functools.lru_cache(1024)  # every band of every raster repeats the same few labels
 def month_number(text: str) -> int | None:
     """The month that a number or a name stands for.
 

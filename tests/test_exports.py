@@ -1,5 +1,7 @@
 """What GIS programs and spreadsheets are given, from a borrowed fit on two cells."""
 
+import csv
+import io
 import os
 import shutil
 import subprocess
@@ -17,6 +19,7 @@ from making import table
 from numpy.testing import assert_allclose
 
 import sefra_geo as sg
+from sefra_geo.export.formats import csv_bytes
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +110,10 @@ def test_gdal_opens_every_export_without_a_warning(out):
         done = subprocess.run(command, capture_output=True, text=True, check=True)
         assert done.stderr == "", command
     assert "Origin = (-5.000000000000000,-40.000000000000000)" in done.stdout
+
+
+def test_csv_fields_are_quoted_so_that_they_read_back():
+    texts = ["a,b", 'say "x"', "two\nlines", "back\rthere", "", " plain "]
+    for made in (pd.DataFrame({"a,": texts}), pd.DataFrame({"a": texts, '"b"': texts})):
+        rows = list(csv.reader(io.StringIO(csv_bytes(made).decode(), newline="")))
+        assert rows == [list(made), *made.to_numpy().tolist()]

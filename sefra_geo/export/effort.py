@@ -58,7 +58,9 @@ def write_cube(cube: xr.DataArray, path: Path) -> list[Path]:
     dataset = cube.assign_coords(labels).to_dataset()
     if ending == ".nc":
         packed = {cube.name: cube.encoding | {"zlib": True, "complevel": 1}}
-        write_file(path, netcdf_bytes(dataset, encoding=packed))
+        for name, options in packed.items():
+            dataset[name].encoding = options
+        write_file(path, netcdf_bytes(dataset))
     else:
         _write_zarr(dataset, path)
     return [path]

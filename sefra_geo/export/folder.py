@@ -17,6 +17,7 @@ import shutil
 import signal
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -25,6 +26,7 @@ from ..messages import InputError, warn
 RECORD = "run.json"
 _WORK = ".sefra-writing"
 _LOCK = ".sefra-lock"
+_QUEUED = 4  # files in memory that wait for the disk
 _WAIT = 120  # seconds, for another run to finish writing
 
 
@@ -45,6 +47,22 @@ def _write(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def _write_all(folder: Path, files: Iterable[tuple[str, bytes]]) -> dict[str, str]:
+    """Each file's hash. The next file is made while the disk takes the last."""
+
+    def store(name: str, data: bytes) -> str:
+        _write(folder / name, data)
+        return hashlib.sha256(data).hexdigest()
+
+    stored: dict[str, Future[str]] = {}
+    with ThreadPoolExecutor(1) as disk:
+        for name, data in files:
+            if len(stored) >= _QUEUED:
+                list(stored.values())[-_QUEUED].result()
+            stored[name] = disk.submit(store, name, data)
+    return {name: digest.result() for name, digest in stored.items()}
 
 
 def write_file(path: Path, data: bytes) -> None:
@@ -86,10 +104,7 @@ def write_folder(
         _settle(folder)
         work = folder / _WORK
         try:
-            hashes = {}
-            for name, data in files:
-                _write(work / "new" / name, data)
-                hashes[name] = hashlib.sha256(data).hexdigest()
+            hashes = _write_all(work / "new", files)
             moves = _plan(folder, list(hashes), {path.resolve() for path in inputs})
             text = json.dumps(record() | {"outputs": hashes}, indent=2, ensure_ascii=False)
             _write(work / "new" / RECORD, text.encode(errors="backslashreplace") + b"\n")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import io
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -12,7 +12,9 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio.raw
 import rasterio.shutil
+import shapely
 import xarray as xr
 from rasterio.io import MemoryFile
 
@@ -25,6 +27,8 @@ from .folder import write_file
 
 File = tuple[str, bytes]  # a name within a folder, and the content
 FORMAT = 1  # of a results folder and all that is in it
+_CRS = "EPSG:4326"
+_QUOTED = re.compile(r'[",\r\n]')
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 
@@ -61,26 +65,36 @@ def file_names(names: Iterable[str], suffixes: Iterable[str] = ("",)) -> dict[st
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Numbers have twelve significant digits, and missing values are blank."""
     names = [name for name in table.columns if name != "geometry"]
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(as_text, names))
-    writer.writerows(zip(*(_cells(table[name]) for name in names), strict=True))
-    return buffer.getvalue().encode()
+    rows = zip(*([_field(name), *_cells(table[name])] for name in names), strict=True)
+    return "".join([(",".join(row) or '""') + "\n" for row in rows]).encode()
 
 
 def _cells(column: pd.Series) -> list[str]:
     """Each different value is formatted once, since a table by region is mostly zeros and names."""
     which, values = pd.factorize(column)
-    form = "{:.12g}".format if column.dtype.kind == "f" else lambda value: str(as_text(value))
+    form = "{:.12g}".format if column.dtype.kind == "f" else _field
     return np.array([*map(form, values.tolist()), ""], object)[which].tolist()
 
 
+def _field(value: object) -> str:
+    """Quoted as RFC 4180 has it. The csv module would look through every repeat of a value."""
+    text = str(as_text(value))
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+
+
 def geopackage_bytes(features: gpd.GeoDataFrame, layer: str) -> bytes:
+    """A layer of multipolygons. A shape that is on many rows is encoded once."""
+    shapes, table = features.geometry.to_numpy(), features.drop(columns=features.geometry.name)
+    _, first, which = np.unique(list(map(id, shapes)), return_index=True, return_inverse=True)
     buffer = io.BytesIO()
-    features.to_file(
+    pyogrio.raw.write(
         buffer,
+        shapely.to_wkb(shapes[first])[which],
+        [column.to_numpy() for _, column in table.items()],
+        list(table.columns),
         layer=f"_{layer}" if layer.lower().startswith(("gpkg", "sqlite")) else layer,
         driver="GPKG",
+        crs=_CRS,
         geometry_type="MultiPolygon",
         promote_to_multi=True,
         dataset_options={"VERSION": "1.2"},  # newer ones draw a warning from older GDAL and QGIS
@@ -103,14 +117,15 @@ def band_names(cube: xr.DataArray) -> list[str]:
     ]
     if not labels:
         return [str(cube.name or "")]
-    return ["/".join(parts) for parts in pd.MultiIndex.from_product(labels)]
+    return ["/".join(parts) for parts in itertools.product(*labels)]
 
 
 def _band_units(cube: xr.DataArray) -> list[str]:
     """The cube's units for each layer, with its fishery's unit in place of the word "effort"."""
-    layers, units = cube.isel(lat=0, lon=0), str(cube.attrs.get("units", ""))
+    units = str(cube.attrs.get("units", ""))
     if "unit" not in cube.coords:
-        return [units] * layers.size
+        return [units] * math.prod(cube.shape[:-2])
+    layers = cube.isel(lat=0, lon=0)
     own = cube["unit"].broadcast_like(layers).transpose(*layers.dims).values.ravel()
     return [(units or "effort").replace("effort", str(unit)) for unit in own]
 
@@ -128,7 +143,7 @@ def geotiff_bytes(cube: xr.DataArray) -> bytes:
     }
     tags |= {"n_years": str(int(cube.n_years))} if "n_years" in cube.coords else {}
     profile = {"height": grid.shape[0], "width": grid.shape[1], "count": len(names), "dtype": dtype}
-    place = {"crs": cube.rio.crs, "transform": cube.rio.transform(), "nodata": math.nan}
+    place = {"crs": _CRS, "transform": grid.transform, "nodata": math.nan}
     step = max(1, 2**23 // grid.size)
     with MemoryFile() as draft, MemoryFile() as final:
         with draft.open(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import dask
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ def map_files(results: Results, grid: Grid) -> Iterator[File]:
     maps["density_overlap"] = results.density_overlap_map(grid)
     maps["deaths_per_effort"] = _per_effort(results, maps["deaths_by_fishery"], grid)
     for stem, cube in maps.items():
-        maps[stem] = cube = cube.compute(scheduler="sync") if cube.nbytes < _IN_MEMORY else cube
+        if cube.nbytes < _IN_MEMORY:
+            maps[stem] = cube = cube.compute(scheduler=dask.get, optimize_graph=False)
         yield f"maps/{stem}.tif", geotiff_bytes(cube)
         yield f"maps/{stem}.qml", qgis_style(cube)
     yield "maps/deaths.nc", _cf_netcdf(maps, grid)

@@ -48,7 +48,7 @@ def result_files(
 
 
 def prepare_places(places: Places, grid: Grid | float, regions: Mapping[str, Regions]) -> Grid:
-    """Do all the work on the density that the files need, in one pass. It needs no fit."""
+    """Do what the files need and that needs no fit: one pass over the density, and outlines."""
     grid = places.grid(grid)
     zonings: list[Zoning] = [
         grid,
@@ -57,6 +57,8 @@ def prepare_places(places: Places, grid: Grid | float, regions: Mapping[str, Reg
         *[None] * bool(_fleet_labels(places)),
     ]
     places.prepare((zoning, zoning is None) for zoning in zonings)
+    for own in regions.values():
+        _ = own._outlines
     return grid
 
 

@@ -33,16 +33,13 @@ def to_bytes(posterior: Posterior, settings: dict[str, Any]) -> bytes:
     )
     attrs = {"sefra_format": FORMAT, "sefra_version": __version__, "seed": str(posterior.seed)}
     attrs["model"] = json.dumps(vars(posterior.model))
-    tree = xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=attrs | settings),
-            "posterior": posterior.draws,
-            "sample_stats": posterior.stats,
-            "observed_data": posterior.observed,
-            "constant_data": constants,
-        }
-    )
-    return netcdf_bytes(tree)
+    groups = {
+        "posterior": posterior.draws,
+        "sample_stats": posterior.stats,
+        "observed_data": posterior.observed,
+        "constant_data": constants,
+    }
+    return netcdf_bytes(xr.Dataset(attrs=attrs | settings), groups)
 
 
 def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:

@@ -16,12 +16,31 @@ def statistics(draws: Floats) -> Floats:
     >>> statistics(np.arange(1001.0)).tolist()
     [500.0, 500.0, 25.0, 975.0]
     """
-    ordered = np.array(draws, dtype=float, order="C")
-    ordered.sort(axis=-1)  # several times faster than np.quantile's partitioning
-    position = _QUANTILES * (ordered.shape[-1] - 1)
-    below, above = (ordered[..., rounded(position).astype(int)] for rounded in (np.floor, np.ceil))
-    quantiles = below + (above - below) * (position % 1)
-    return np.concatenate([ordered.mean(axis=-1, keepdims=True), quantiles], axis=-1)
+    values = np.array(draws, dtype=float, order="C")
+    mean = values.mean(axis=-1, keepdims=True)
+    position = _QUANTILES * (values.shape[-1] - 1)
+    below, above = _neighbours(values, np.ceil(position).astype(int).tolist())
+    below = np.where(position % 1, below, above)
+    return np.concatenate([mean, below + (above - below) * (position % 1)], axis=-1)
+
+
+def _neighbours(values: Floats, ranks: list[int]) -> Floats:
+    """The values just before, and at, a middle, a low and a high rank. ``values`` is reordered.
+
+    NumPy selects one rank at a time several times faster than it sorts, or selects many.
+    """
+    middle, low, high = ranks
+    if not 0 < low < middle < high:
+        values.sort(axis=-1)
+        return np.stack([values[..., np.subtract(ranks, 1)], values[..., ranks]])
+    # Floats that are not negative are in the order of their bits, and integers compare faster.
+    keys = values.view(np.int64) if values.min(initial=0) >= 0 else values
+    keys.partition(middle)
+    keys[..., :middle].partition(low)
+    keys[..., middle + 1 :].partition(high - middle - 1)
+    spans = (low, middle), (0, low), (middle, high)
+    before = np.stack([values[..., start:stop].max(axis=-1) for start, stop in spans], axis=-1)
+    return np.stack([before, values[..., ranks]])
 
 
 def columns(name: str, draws: Floats) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ from ..threads import one_blas_thread
 
 SPECIES_KEYS = ("species", "group")
 FLEET_KEYS = ("fishery", "method", "source", "flag", "year", "month")
-_BLOCK = 2**17  # values held at once
+_BLOCK = 2**18  # values held at once
 
 
 def allocate(
@@ -57,7 +57,7 @@ def allocate(
     width, fitted = rate.shape[1], posterior.species.get_indexer(overlap.species)
     # Sums the rows of the overlap into (table row, fishery).
     adding = adding_matrix(row * width + fishery[overlap.fleet], len(keys) * width)
-    rates, birds = rate.transpose(2, 1, 0), posterior.birds.transpose(1, 2, 0)  # draws last
+    rates, birds = rate.T.copy(), posterior.birds.transpose(1, 2, 0).copy()  # draws last
 
     def terms_of(i: int) -> Floats:
         birds_met = overlap.values[:, i, None] * posterior.availability[fitted[i], overlap.month]

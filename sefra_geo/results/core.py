@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -167,9 +168,10 @@ class Results:
             )
         if regions._caveat:
             table["note"] = regions._caveat
-        outlines = pd.Series([*regions._outlines, None], names)
+        outlines = gpd.array.from_shapely([*regions._outlines, None], crs=4326)
         table = self._finished(table)
-        return gpd.GeoDataFrame(table, geometry=outlines[table["region"]].to_numpy(), crs=4326)
+        rows = pd.Index(names).get_indexer(table["region"])
+        return gpd.GeoDataFrame(table, geometry=outlines[rows])
 
     def deaths_map(
         self, grid: Grid | float = 5, *, by: By = "species", statistic: str = "mean"
@@ -215,6 +217,10 @@ class Results:
         return allocate(self._posterior, overlap, rate, keys, **options)
 
     def _levels(self, keys: list[str]) -> dict[str, list[Any]]:
+        return {key: self._all_levels[key] for key in keys}
+
+    @cached_property
+    def _all_levels(self) -> dict[str, list[Any]]:
         taxa = self._posterior.biology.species.loc[self.overlap.species.values]
         fleets = self._where.footprint.fleets
         levels = {
@@ -227,30 +233,31 @@ class Results:
             "year": sorted(fleets["year"]),
             "month": MONTHS,
         }
-        return {key: list(dict.fromkeys(levels[key])) for key in keys}
+        return {key: list(dict.fromkeys(labels)) for key, labels in levels.items()}
 
     def _table(self, regions: Regions | None, keys: list[str], names: list[str]) -> pd.DataFrame:
         base = self._pst if "species" in keys else None
         found = self._allocate(
             regions, keys, self._death_rate, relative_to=base, factors=self._factors
         )
-        found["region"] = np.array(names, object)[found.pop("zone")]
-        levels = {"region": names} | self._levels(keys)
-        every = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(
-            index=False
+        levels = self._levels(keys)
+        size, layer = math.prod(map(len, levels.values())), _layers(found, levels)
+        figures = found.drop(columns=["zone", *keys])
+        values = np.zeros((len(names) * size, figures.shape[1]))
+        values[(found["zone"].to_numpy() * size + layer)[layer >= 0]] = figures[layer >= 0].fillna(
+            0.0
         )
+        every = pd.MultiIndex.from_product([names, *levels.values()], names=["region", *keys])
+        table = pd.DataFrame(values, every, figures.columns).reset_index()
         methods = pd.Series(self._posterior.observed.method.values, self._posterior.fisheries)
         groups = self._posterior.biology.species["group"]
         for part, whole, of in (("species", "group", groups), ("fishery", "method", methods)):
             if part in keys and whole in keys:
-                every = every[every[part].map(of) == every[whole]]
-        table = every.merge(
-            found.astype({key: every[key].dtype for key in levels}), how="left"
-        ).fillna(0.0)
+                table = table[table[part].map(of) == table[whole]]
         renames = {s: f"deaths_{s}" for s in STATISTICS} | {
             f"ratio_{s}": f"pst_share_{s}" for s in STATISTICS
         }
-        return table.rename(columns=renames)
+        return table.rename(columns=renames).reset_index(drop=True)
 
     def _maps(
         self, grid: Grid | float, keys: list[str], wanted: Sequence[str], rate: Floats | None = None
@@ -261,10 +268,7 @@ class Results:
             grid, keys, rate, intervals=list(wanted) != ["mean"], factors=factors
         )
         shape = [len(labels) for labels in levels.values()]
-        layer = np.zeros(len(found), np.intp)
-        for key, labels in levels.items():
-            layer = layer * len(labels) + pd.Index(labels).get_indexer(found[key])
-        size, maps = int(np.prod(shape)), {}
+        layer, size, maps = _layers(found, levels), math.prod(shape), {}
         for statistic in wanted:
             values = sparse.csr_array((found[statistic], (layer, found["zone"])), (size, grid.size))
             data = dense([values], grid, layer_chunks((size, 1, *grid.shape)))
@@ -283,6 +287,15 @@ class Results:
 def _keys(by: By) -> list[str]:
     names = [by] if isinstance(by, str) else by
     return list(dict.fromkeys(choose(name, (*SPECIES_KEYS, *FLEET_KEYS), "by") for name in names))
+
+
+def _layers(found: pd.DataFrame, levels: dict[str, list[Any]]) -> np.ndarray:
+    """Each row's position among all combinations of the levels; -1 if it is not among them."""
+    layer, known = np.zeros(len(found), np.intp), np.ones(len(found), bool)
+    for key, labels in levels.items():
+        position = pd.Index(labels).get_indexer(found[key])
+        layer, known = layer * len(labels) + position, known & (position >= 0)
+    return np.where(known, layer, -1)
 
 
 def _remainder(regions: Regions) -> str:

@@ -1,0 +1,56 @@
+"""Our NetCDF writer against xarray's."""
+
+import io
+
+import numpy as np
+import pytest
+import rasterio
+import xarray as xr
+
+from sefra_geo.netcdf import netcdf_bytes
+
+
+@pytest.fixture
+def dataset():
+    values = np.arange(24.0).reshape(2, 3, 4)
+    values[0, 0, 0] = np.nan
+    made = xr.Dataset(
+        {
+            "packed": (("name", "y", "x"), values, {"units": "km²", "range": [0.0, 23.0]}),
+            "flag": ("row", [True, False, True]),
+            "text": ("row", np.array(["", "Tōroa", "a,b"], object)),
+            "square": (("row", "y"), np.eye(3, dtype="int32")),
+            "none": ("empty", np.zeros(0)),
+            "scalar": 1.5,
+        },
+        {
+            "name": ["a", "bb"],
+            "y": [2.5, 1.5, 0.5],
+            "x": np.arange(4.0),
+            "unit": ("name", ["u", ""]),
+        },
+        {"title": "simulated", "format": 1},
+    )
+    made["packed"] = made["packed"].chunk(name=1)
+    made["packed"].encoding = {"zlib": True, "complevel": 1}
+    return made
+
+
+def test_it_reads_back_as_a_file_of_xarrays_does(dataset):
+    groups = {"one": dataset, "two": dataset.isel(row=[0], name=[1])}
+    root, theirs = xr.Dataset(attrs={"seed": "1"}), io.BytesIO()
+    xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(theirs, engine="h5netcdf")
+    with (
+        xr.open_datatree(io.BytesIO(netcdf_bytes(root, groups)), engine="h5netcdf") as ours,
+        xr.open_datatree(theirs, engine="h5netcdf") as expected,
+    ):
+        xr.testing.assert_identical(ours, expected)
+        assert ours["one"].dataset.dtypes == expected["one"].dataset.dtypes
+        assert ours["one/packed"].encoding["zlib"]
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_the_netcdf_library_in_gdal_reads_it(dataset, tmp_path):
+    (path := tmp_path / "made.nc").write_bytes(netcdf_bytes(dataset))
+    with rasterio.open(f"netcdf:{path}:packed") as file:
+        assert np.nansum(file.read(), axis=(1, 2)).tolist() == [66, 210]
