@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse.csgraph import connected_components
+from scipy import sparse
 from scipy.special import gammaln
 
 from ..grid import Floats
@@ -72,7 +72,7 @@ def _spans(posterior: Posterior) -> pd.Series:
 def _cells(posterior: Posterior, spans: pd.Series) -> pd.DataFrame:
     """A row for each stratum and taxon in the likelihood, with the unit that it belongs to."""
     observed, members = posterior.observed, posterior.observed["members"].values.astype(int)
-    _, block = connected_components(members @ members.T)
+    _, block = sparse.csgraph.connected_components(members @ members.T)
     species = observed.species.values
     names = np.array([" + ".join(sorted(species[block[: len(species)] == b])) for b in block])
     stratum, taxon = exposed(posterior).nonzero()

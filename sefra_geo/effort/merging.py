@@ -9,7 +9,6 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..boxes import EDGES, Boxes, Indices, number_groups
 from ..messages import choose, listing, note, warn
@@ -131,7 +130,7 @@ def _contest(
         links = sparse.coo_array(
             (np.ones(linked.sum(), bool), (one[linked], other[linked])), (len(first),) * 2
         )
-        _, group = connected_components(links, directed=False)
+        _, group = sparse.csgraph.connected_components(links, directed=False)
         at = np.flatnonzero(np.isin(group, group[level == size])[stratum])
         entries = table.iloc[at].assign(
             group=group[stratum[at]], coarse=level[stratum[at]] == size, stays=stays[at]

@@ -64,9 +64,9 @@ def file_names(names: Iterable[str], suffixes: Iterable[str] = ("",)) -> dict[st
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Numbers have twelve significant digits, and missing values are blank."""
-    names = [name for name in table.columns if name != "geometry"]
-    rows = zip(*([_field(name), *_cells(table[name])] for name in names), strict=True)
-    return "".join([(",".join(row) or '""') + "\n" for row in rows]).encode()
+    columns = [(name, column) for name, column in pd.DataFrame(table).items() if name != "geometry"]
+    rows = zip(*([_field(name), *_cells(column)] for name, column in columns), strict=True)
+    return "\n".join([*(line or '""' for line in map(",".join, rows)), ""]).encode()
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -44,9 +44,8 @@ def workbook_bytes(tables: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> b
         }
         short = file_names(f"{name[:16]} {index}" for index, name in enumerate(tables))
         clash = len({name[:16].casefold() for name in tables}) < len(tables)
-        for (name, (by_group, by_species)), numbered in zip(
-            tables.items(), short.values(), strict=True
-        ):
+        for (name, pair), numbered in zip(tables.items(), short.values(), strict=True):
+            by_group, by_species = map(pd.DataFrame, pair)  # a GeoDataFrame is slow to index
             stem = numbered if clash or not re.fullmatch(r"[\w -]+", name) else name[:16]
             sheets = [book.add_worksheet(stem + suffix) for suffix in _SHEETS]
             for sheet, table, suffix in zip(sheets, (by_group, by_species), _SHEETS, strict=True):
@@ -80,8 +79,8 @@ def _by_group(sheet: Any, table: pd.DataFrame, styles: dict[str, Any]) -> None:
                 sheet.write_string(row + 1, 1 + 3 * g + i, limit, styles["right"])
         row += 2
         deaths = own[_DEATHS].to_numpy().reshape(-1, 3 * len(groups))
-        for region, values in zip(own["region"].unique(), deaths, strict=True):
-            if values.any():
+        for region, values in zip(own["region"].unique(), deaths.tolist(), strict=True):
+            if any(values):
                 sheet.write_string(row, 0, region)
                 for column, value in enumerate(values):
                     sheet.write_number(
@@ -100,7 +99,7 @@ def _by_species(sheet: Any, table: pd.DataFrame, styles: dict[str, Any]) -> None
     numbers = table[[*_DEATHS, "pst_share_mean", "pst_share_lower", "pst_share_upper"]].to_numpy()
     kinds = [styles[kind] for kind in ("mean", "limit", "limit", "share", "share", "share")]
     for row, (region, species, values) in enumerate(
-        zip(table["region"], table["species"], numbers, strict=True), 4
+        zip(table["region"].tolist(), table["species"].tolist(), numbers.tolist(), strict=True), 4
     ):
         sheet.write_string(row, 0, region)
         sheet.write_string(row, 1, species)

@@ -39,8 +39,8 @@ def _neighbours(values: Floats, ranks: list[int]) -> Floats:
     keys[..., :middle].partition(low)
     keys[..., middle + 1 :].partition(high - middle - 1)
     spans = (low, middle), (0, low), (middle, high)
-    before = np.stack([values[..., start:stop].max(axis=-1) for start, stop in spans], axis=-1)
-    return np.stack([before, values[..., ranks]])
+    before = np.stack([keys[..., start:stop].max(axis=-1) for start, stop in spans], axis=-1)
+    return np.stack([before.view(float), values[..., ranks]])
 
 
 def columns(name: str, draws: Floats) -> dict[str, Floats]:

@@ -26,7 +26,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 def beside_file(text: str, info: ValidationInfo) -> str:

@@ -178,7 +178,7 @@ def _solid(shapes: Shapes) -> Shapes:
 def _measured(shapes: Shapes, outline: Indices, boxes: Boxes) -> Floats:
     """Each shape's share of the sea in its box."""
     some, whose = np.flatnonzero(shapely.area(shapes) > 0), outlines_of(boxes)[1]
-    share = _share(shapes[some], outline[some], some, boxes, whose[outline], "sea")
+    share = _share(shapes[some], outline[some], some, boxes, whose[outline])
     return np.where(share < _ROUNDING / 10, 0, share)
 
 
