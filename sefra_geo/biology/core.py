@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -235,9 +236,9 @@ class Biology:
         wanted = list(dict.fromkeys([*wanted, "k_longline", *["k_net", "k_warp"] * trawl]))
         species, problems = self.species.loc[list(codes)], Problems()
         priors = replace(self, species=species)._each(self.priors)
+        held = set(zip(priors["species"], priors["parameter"], strict=True))
         for code in codes:
-            own = set(priors["parameter"][priors["species"] == code])
-            if lacking := [parameter for parameter in wanted if parameter not in own]:
+            if lacking := [parameter for parameter in wanted if (code, parameter) not in held]:
                 hint = " or set its cryptic_group to 'Large seabirds' or 'Medium seabirds'"
                 problems.append(
                     f"the priors have no {listing(lacking)} for {code}. "
@@ -281,7 +282,12 @@ class Biology:
 
     def _prior(self, parameter: str) -> Prior:
         """For a biology from ``_for``."""
-        return Prior.of(self.priors[self.priors["parameter"] == parameter])
+        return self._priors[parameter]
+
+    @cached_property
+    def _priors(self) -> dict[str, Prior]:
+        table = self.priors[["parameter", "distribution", "a", "b"]].to_numpy()
+        return {name: Prior.of(table[table[:, 0] == name, 1:]) for name in set(table[:, 0])}
 
     def _availability(self) -> tuple[Floats, Floats]:
         """``p_southern`` and ``p_southern · p_nest`` on (species, month), for one from ``_for``."""

@@ -150,10 +150,11 @@ class Cryptic:
             covered = codes.isin(changed["species"][changed["parameter"] == name])
             mine = rows[rows["parameter"] == name].set_index("species").reindex(codes)
             given = mine["distribution"].notna().to_numpy()
+            terms = mine[["distribution", "a", "b"]].to_numpy()
             if covered.any() and name in values:
-                values[name][:, covered] = Prior.of(mine[covered]).at(z)
+                values[name][:, covered] = Prior.of(terms[covered]).at(z)
             elif covered.any() and given.all():  # a fit without trawls may have no k_warp
-                values[name] = Prior.of(mine).at(z)
+                values[name] = Prior.of(terms).at(z)
             if name in set(self._paper["parameter"]) and given.all() and not covered.all():
                 warn(
                     f"There is no {name} for {listing(codes[~covered])} in {self.name}, as their "

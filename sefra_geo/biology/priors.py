@@ -6,10 +6,10 @@ parameters that no likelihood touches; and the measure of how far the data moved
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy.special
 
 from ..grid import Floats
@@ -28,15 +28,18 @@ class Prior(NamedTuple):
     width: Any
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> Prior:
-        terms = [_terms(*row) for row in rows[["distribution", "a", "b"]].to_numpy()]
-        return cls(*np.array(terms, dtype=float).T)
+    def of(cls, rows: Iterable[Sequence[Any]]) -> Prior:
+        """From each species' distribution, ``a`` and ``b``."""
+        return cls(*np.array([_terms(*row) for row in rows], dtype=float).T)
 
     def at(self, z: Any, xp: Any = np, special: Any = scipy.special) -> Any:
         """The value ``z`` standard deviations from the middle. Works in NumPy and in JAX."""
         x = self.location + self.scale * z
-        bounded = xp.where(self.link == _LOGIT, special.expit(x), special.ndtr(x))
-        return self.offset + self.width * xp.where(self.link == _LOG, xp.exp(x), bounded)
+        linked = x
+        for kind, link in {_LOG: xp.exp, _LOGIT: special.expit, _FLAT: special.ndtr}.items():
+            if xp is not np or np.any(self.link == kind):  # JAX cannot see which are wanted
+                linked = xp.where(self.link == kind, link(x), linked)
+        return self.offset + self.width * linked
 
 
 def _terms(distribution: str, a: float, b: float) -> tuple[float, ...]:

@@ -29,11 +29,13 @@ from jax.experimental.compilation_cache import compilation_cache
 from .tracing import trace
 
 # The programs are long chains of tiny operations. XLA's older code generator compiles those in two
-# thirds of the time, and threads within one operation only get in the way of the chains.
+# thirds of the time. Threads and library calls within one operation cost more than its arithmetic.
 _CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
+_ONE_KERNEL_IN = {(0, 10)}
 
 
 class Program(NamedTuple):
@@ -83,13 +85,38 @@ def _compiled(model: Any, tree: Any, shapes: Any, draws: int, vector: int, devic
             inputs = [
                 jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding) for a in exported.in_avals
             ]
-            lowered = jax.jit(exported.call).lower(*jax.tree.unflatten(exported.in_tree, inputs)[0])
-            with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
-                return lowered.compile(_CPU_OPTIONS if platform == "cpu" else {})
-            return lowered.compile()
+            arguments = jax.tree.unflatten(exported.in_tree, inputs)[0]
+            if platform == "cpu":
+                with contextlib.suppress(jax.errors.JaxRuntimeError):
+                    return _tuned(jax.jit(_one_kernel(exported)).lower(*arguments), _CPU_OPTIONS)
+            return jax.jit(exported.call).lower(*arguments).compile()
 
     with _machine_code_cache(), ThreadPoolExecutor(2) as pool:
         return Program(sizes, *pool.map(build, programs))
+
+
+def _tuned(lowered: Any, options: dict[str, str | bool]) -> Any:
+    """Compile with those of the options that this XLA has. They come and go."""
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _tuned(lowered, known)
+
+
+def _one_kernel(exported: Any) -> Callable[..., Any]:
+    """Ask XLA to make a chain into one piece of machine code, as it does unasked for tiny loops.
+
+    That halves the time of a step. The request is no public interface, so it is made only of the
+    versions of JAX that it was tested with. It cannot take sorts, FFTs or matrix factorisations.
+    """
+    if exported.fun_name != "chain" or jax.__version_info__[:2] not in _ONE_KERNEL_IN:
+        return exported.call
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(exported.call, xla_cpu_small_call="true", inlineable="false")
 
 
 @functools.cache

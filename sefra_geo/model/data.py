@@ -72,6 +72,17 @@ def density_overlap(data: Data, birds: Any, position: Any = None) -> Any:
     return with_birds(data.exposure) + (data.in_fishery @ position) * with_birds(data.half_width)
 
 
+def by_fishery(data: Data) -> Data:
+    """The strata of each fishery, added up."""
+    add = data.in_fishery.T
+    return data._replace(
+        in_fishery=np.eye(len(add)),
+        exposure=add @ data.exposure,
+        half_width=None if data.half_width is None else add @ data.half_width,
+        captures=add @ data.captures,
+    )
+
+
 def one_hot(labels: pd.Series) -> Floats:
     """(item, level), with levels in order of first appearance."""
     codes, levels = pd.factorize(labels)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..messages import listing, warn
+from .data import by_fishery
 from .posterior import Posterior
-from .summary import columns
+from .summary import columns, poisson
 
 MAX_RHAT, MIN_ESS, MAX_SHIFT = 1.01, 400, 3.0
 _SURPRISE = 0.001  # two-sided chance below which a count is not credible
@@ -61,15 +62,15 @@ def against_predicted(
 
 
 def observed_captures(posterior: Posterior) -> pd.DataFrame:
-    in_fishery = posterior.data.in_fishery
-    blocks = [
-        (mean.transpose(0, 2, 1) @ in_fishery, counts.transpose(0, 2, 1) @ in_fishery)
-        for _, mean, counts in posterior.replicates(np.random.default_rng([posterior.seed, 2]))
-    ]
-    expected, predicted = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    observed = posterior.data.captures.T @ in_fishery
+    rng = np.random.default_rng([posterior.seed, 2])
+    in_fishery, totals = posterior.data.in_fishery, by_fishery(posterior.data)
+    expected = posterior.expected_counts(totals)
+    if posterior.model.overdispersion:
+        predicted = np.concatenate([in_fishery.T @ n for *_, n in posterior.replicates(rng)])
+    else:  # a sum of Poisson counts is Poisson
+        predicted = poisson(rng, expected)
     taxa = pd.Index(posterior.observed.taxon.values, name="species")
-    table = against_predicted(observed.astype(int), predicted, expected)
+    table = against_predicted(totals.captures.T.astype(int), predicted.mT, expected.mT)
     index = pd.MultiIndex.from_product([taxa, posterior.fisheries])
     fitted = np.tile(in_fishery.any(axis=0), len(taxa))
     return pd.DataFrame(table, index)[fitted].reset_index()

@@ -67,9 +67,8 @@ def tally(
 ) -> xr.Dataset:
     """Captures in a stratum without overlap are reported, and left out of ``captures``."""
     fisheries, species = (pd.Index(overlap[dim].values) for dim in ("fishery", "species"))
-    codes = {
-        code: members for code, members in biology.codes.items() if code in set(captures["species"])
-    }
+    caught = set(captures["species"].unique())
+    codes = {code: members for code, members in biology.codes.items() if code in caught}
     taxa = pd.Index([*species, *codes])
     members = np.vstack(
         [np.eye(len(species), dtype=bool), *(species.isin(m) for m in codes.values())]

@@ -168,7 +168,7 @@ def _count_captures(data: Data, mean: Any) -> None:
 
 def poisson_kernel(count: Any, mean: Any) -> Any:
     """The Poisson log-probability without its constant. A mean of zero adds nothing, nor NaN."""
-    return count * jnp.log(jnp.where(mean > 0, mean, 1)) - mean
+    return count * jnp.log(mean + (mean == 0)) - mean
 
 
 def _sample(name: str, distribution: Any, *shape: int) -> Any:

@@ -106,16 +106,14 @@ class Posterior:
     def data(self) -> Data:
         return to_arrays(self.observed, self.biology)
 
-    def expected_counts(self, draws: slice = slice(None)) -> Floats:
-        """The mean of each observed count, on (draw, stratum, taxon)."""
+    def expected_counts(self, data: Data, draws: slice = slice(None)) -> Floats:
+        """The mean of each count in the data, on (draw, stratum, taxon)."""
         population = (
             self.birds.mean(axis=0) if self.model.population == "fixed" else self.birds[draws]
         )
         position, recording = self.optional("overlap_position"), self.optional("recording")
-        overlap = density_overlap(
-            self.data, population, None if position is None else position[draws]
-        )
-        caught = self.data.in_fishery @ self.catchability[draws] * overlap
+        overlap = density_overlap(data, population, None if position is None else position[draws])
+        caught = data.in_fishery @ self.catchability[draws] * overlap
         return caught if recording is None else caught @ recording[draws]
 
     def expected_blocks(self) -> Iterator[tuple[slice, Floats]]:
@@ -123,7 +121,7 @@ class Posterior:
         step = max(1, 2**21 // (self.data.captures.size + 1))
         for start in range(0, len(self.birds), step):
             draws = slice(start, start + step)
-            yield draws, self.expected_counts(draws)
+            yield draws, self.expected_counts(self.data, draws)
 
     def replicates(self, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
         """The same blocks, with simulated counts too."""
