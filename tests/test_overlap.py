@@ -1,3 +1,4 @@
+import dask
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -35,6 +36,15 @@ def test_overlap_is_effort_times_share_of_birds_over_area(tmp_path):
     expected[..., 1] = (8 * 0.75 + 4 * 0.25) / area(0, -45, 5, -40) / 2
     for read in (sg.read_records, sg.read_effort):
         assert_allclose(sg.overlap(density, read(frame, unit="hooks")), expected)
+
+
+def test_small_maps_are_still_read_as_dask_is_set(tmp_path):
+    raster(tmp_path / "A.tif", [[3, 1]])
+    density, asked = sg.read_density(tmp_path / "{species}.tif", values="per_cell"), []
+    with dask.config.set(scheduler=lambda *work, **_: asked.append(1) or dask.get(*work)):
+        found = sg.overlap(density, records(lon=[2.5], lat=-42.5)).sum()
+    assert asked
+    assert_allclose(found, 0.75 / area(0, -45, 5, -40))
 
 
 def test_a_point_meets_only_its_own_cell():

@@ -77,6 +77,19 @@ def test_sea_weights_on_a_coastal_cell(corner):
     )
 
 
+@given(seeds, windows, st.sampled_from([4, 7]))
+def test_area_weights_are_those_of_each_cell_cut_out(seed, bounds, step):
+    west, south, east, north = bounds
+    hole = box(west + 4, north - 9, west + 12, north - 4)  # some edges lie along the cells'
+    shape = box(west - 1, south, east + 3, north + 2) - partition(seed, bounds)[0] - hole
+    grid = sg.Grid(step, bounds)
+    cells = shapely.box(*Boxes.cells(grid, np.arange(grid.size)))
+    parts = gpd.GeoSeries(shapely.segmentize([*(cells & shape), *cells], 0.01), crs=4326)
+    inside, whole = parts.to_crs("+proj=cea +ellps=WGS84 +over").area.to_numpy().reshape(2, -1)
+    found = regions_of([shape]).weights(grid, by="area").toarray()[0]
+    np.testing.assert_allclose(found, inside / whole, atol=1e-6)
+
+
 def test_a_cell_with_no_sea():
     grid = sg.Grid(5, (130, -25, 135, -20))
     assert regions_of([box(130, -25, 131, -20)]).weights(grid).sum() == pytest.approx(0.2)

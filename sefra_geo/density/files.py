@@ -121,7 +121,8 @@ def _by_part(
     dims = [d for d in cube.dims if name_key(str(d)) in PART_DIMS and cube.sizes[d] > 1]
     for choice in itertools.product(*(enumerate(_labels(cube, d, file)) for d in dims)):
         where = {dim: i for dim, (i, _) in zip(dims, choice, strict=True)}
-        yield " ".join(filter(None, [part, *(name for _, name in choice)])), cube.isel(where)
+        label = " ".join(filter(None, [part, *(name for _, name in choice)]))
+        yield label, cube.isel(where) if where else cube
 
 
 def _one_map(found: _Layers, kinds: Mapping[Path, str], relative: bool) -> xr.DataArray:

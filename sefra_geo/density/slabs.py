@@ -25,6 +25,7 @@ from ..grid import Floats
 from ..messages import InputError
 
 _STRIP_CELLS = 2**18  # few enough to stay in the processor's cache
+_LIGHT_CELLS = 2**21  # so few that Python, not arithmetic, takes most of the time
 _ORIGINS: dict[int, np.ndarray] = {}
 
 
@@ -128,11 +129,21 @@ def slabs(density: da.Array) -> Iterator[tuple[Delayed, Slab]]:
                 yield block, Slab(window, uses, raw.per_km2[rows] if scaled else None, count)
 
 
+def is_light(density: da.Array) -> bool:
+    """Whether a cube's slabs are small, and need nothing more than reading."""
+    origins = _origins(density)
+    raws = set() if origins is None else {raw for raw, _ in origins.flat}
+    sources = [raw.data for raw in raws] or [density]
+    return sum(data.size for data in sources) <= _LIGHT_CELLS and all(map(_only_read, sources))
+
+
+def _only_read(data: da.Array) -> bool:
+    return len(data.dask) <= data.npartitions + 1
+
+
 def _chunks(data: da.Array) -> Iterator[tuple[Delayed, list[range], tuple[int, int, int, int]]]:
     spans = (itertools.pairwise(itertools.accumulate(sizes, initial=0)) for sizes in data.chunks)
-    blocks = data.to_delayed(
-        optimize_graph=len(data.dask) > data.npartitions + 1
-    )  # else only reads
+    blocks = data.to_delayed(optimize_graph=not _only_read(data))
     for block, (*leading, rows, columns) in zip(
         blocks.flat, itertools.product(*spans), strict=True
     ):

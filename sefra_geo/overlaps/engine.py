@@ -6,20 +6,24 @@ function, chunk by chunk, and only the sums come back.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
+from uuid import uuid4
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask import delayed
+from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
 from scipy import sparse
 
 from ..boxes import Indices, adding_matrix, cell_shares
 from ..cubes import layer_chunks, make_cube
 from ..density.relative import as_density
-from ..density.slabs import Slab, slabs
+from ..density.slabs import Slab, is_light, slabs
 from ..effort.footprint import Effort, Footprint, Years
 from ..effort.gridded import dense
 from ..grid import Floats, Grid, window
@@ -136,15 +140,14 @@ def reduce_overlap(
     grids = [window(grid, slice(*edge[:2]), slice(*edge[2:])) for edge in edges]
     built = [dict(zip(edges, operators(*job, grids), strict=True)) for job in jobs]
 
-    shared, tasks, used = {}, [], []
+    shared, calls, used = {}, [], []
     for block, slab in chunks:
         months = frozenset(month for _, _, month in slab.uses)
         needed = {month: [job[slab.window][month] for job in built] for month in months}
         if slab.count or any(len(each.cells) for month in needed.values() for each in month):
             if (slab.window, months) not in shared:  # sent to a worker once, for all species
                 shared[slab.window, months] = delayed(needed, traverse=False)
-            work = partial(_apply, slab)
-            tasks.append(delayed(work, name="overlap")(block, shared[slab.window, months]))
+            calls.append((partial(_apply, slab), block, shared[slab.window, months]))
             used.append(slab)
 
     birds = np.zeros((len(species), 12))
@@ -156,7 +159,8 @@ def reduce_overlap(
         }
         for job in built
     ]
-    for slab, (counts, found) in zip(used, reduce_rasters(*tasks), strict=True):
+    answers = _call_all(calls, light=is_light(density.data))
+    for slab, (counts, found) in zip(used, answers, strict=True):
         for (layer, s, month), by_job in zip(slab.uses, found, strict=True):
             birds[s, month] = 1 if counts is None else birds[s, month] + counts[layer]
             for job_sums, values in zip(sums, by_job, strict=True):
@@ -178,6 +182,29 @@ def reduce_overlap(
             values = adding_matrix(group, len(first)) @ values
         results.append(ZoneOverlap(footprint.fleets, species, fleet, when, zone, values))
     return results
+
+
+def _call_all(
+    calls: Sequence[tuple[Callable[..., Any], Delayed, Delayed]], *, light: bool
+) -> Sequence[Any]:
+    """Each function's answer for its arguments.
+
+    They are one step of the graph, since Dask's own work grows as the square of its steps.
+    """
+    if not calls:
+        return []
+    name = f"overlap-{uuid4().hex}"
+    step: dict[Any, Any] = {
+        (name, i): (_boxed, work, a.key, b.key) for i, (work, a, b) in enumerate(calls)
+    }
+    arguments: list[Any] = [each for call in calls for each in call[1:]]
+    graph = HighLevelGraph.from_collections(name, step, arguments)
+    answers = da.Array(graph, name, ((1,) * len(calls),), meta=np.empty(0, object))
+    return reduce_rasters(answers, light=light)[0]
+
+
+def _boxed(work: Callable[..., Any], *arguments: Any) -> np.ndarray:
+    return np.fromiter([work(*arguments)], object)
 
 
 def _apply(

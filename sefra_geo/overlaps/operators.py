@@ -112,5 +112,5 @@ def _adding(effort: sparse.csr_array, links: _Links) -> tuple[Indices, sparse.cs
 def _narrow(matrix: sparse.csr_array) -> tuple[Indices, sparse.csr_array]:
     """The columns that have entries, and the matrix of only those."""
     used, column = renumbered(matrix.indices, matrix.shape[1])
-    starts = matrix.indptr.astype(np.int32)
-    return used, sparse.csr_array((matrix.data, column, starts), (matrix.shape[0], len(used)))
+    entries = matrix.data.copy(), column, matrix.indptr.copy()  # SciPy may sort either in place
+    return used, compact(sparse.csr_array(entries, (matrix.shape[0], len(used))))

@@ -36,9 +36,19 @@ _ENDINGS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".asc", ".vrt", ".img", ".g
 cluster: ContextVar[Any] = ContextVar("cluster", default=None)  # the Dask client of a run
 
 
-def reduce_rasters(*tasks: Any) -> tuple[Any, ...]:
-    """Compute small answers from rasters: on the run's cluster, or else as Dask is set to."""
-    return dask.compute(*tasks, scheduler=cluster.get())
+def scheduler(*, light: bool = False) -> Any:
+    """The run's cluster, or else None, for whatever Dask is set to.
+
+    Where neither is set, ``light`` work stays in this thread, as several would only take turns.
+    """
+    if light and cluster.get() is None and not dask.config.get("scheduler", None):
+        return dask.get
+    return cluster.get()
+
+
+def reduce_rasters(*tasks: Any, light: bool = False) -> tuple[Any, ...]:
+    """Compute small answers from rasters."""
+    return dask.compute(*tasks, scheduler=scheduler(light=light))
 
 
 def is_raster(path: Path) -> bool:
@@ -106,25 +116,26 @@ def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.Dat
         crs = crs and pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f'{crs!r} is no known CRS. Write it as crs = "EPSG:3031".') from None
+    lon, lat = (cube[axis].values for axis in ("lon", "lat"))
+    farthest, highest = np.nanmax(np.abs(lon)), np.nanmax(np.abs(lat))
     if not crs or not (crs.is_geographic or crs.is_projected):
-        if np.abs(cube.lon).max() > 360.5 or np.abs(cube.lat).max() > 90.5:
+        if farthest > 360.5 or highest > 90.5:
             raise InputError(
-                f"it states no CRS, and its coordinates (x up to {float(cube.lon.max()):g}, y up "
-                f"to {float(cube.lat.max()):g}) cannot be degrees. State the CRS with `crs`, "
+                f"it states no CRS, and its coordinates (x up to {np.nanmax(lon):g}, y up "
+                f"to {np.nanmax(lat):g}) cannot be degrees. State the CRS with `crs`, "
                 'as in crs = "EPSG:3031".'
             )
         warn(f"{path} states no CRS, so its coordinates were taken as degrees (EPSG:4326).")
     elif crs.is_projected or crs.is_derived or crs.prime_meridian.longitude:
         return from_projection(cube, crs, values, str(path))
-    elif np.abs(cube.lon).max() > 720:
+    elif farthest > 720:
         raise InputError(
-            f"its CRS is in degrees, but its x reaches {float(np.abs(cube.lon).max()):g}. "
+            f"its CRS is in degrees, but its x reaches {farthest:g}. "
             'State the right CRS, as in crs = "EPSG:3031".'
         )
-    if np.abs(cube.lat).max() > 90.001:
+    if highest > 90.001:
         raise InputError(
-            f"its latitudes reach {float(np.abs(cube.lat).max()):g}. "
-            "Check whether longitude and latitude are swapped."
+            f"its latitudes reach {highest:g}. Check whether longitude and latitude are swapped."
         )
     return standardise(cube, values=values)
 
@@ -234,9 +245,10 @@ def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             "band": _band_labels(file.descriptions),
             "lat": t.f + t.e * (np.arange(file.height) + 0.5),
             "lon": t.c + t.a * (np.arange(file.width) + 0.5),
+            "spatial_ref": ((), 0, {"GeoTransform": " ".join(map(str, t.to_gdal()))}),
         }
-        cube = xr.DataArray(data, coords, list(coords)).rename(None)
-        cube.coords["spatial_ref"] = ((), 0, {"GeoTransform": " ".join(map(str, t.to_gdal()))})
+        cube = xr.DataArray(data, coords, ["band", "lat", "lon"])
+        cube.name = None  # or it would be Dask's
         tags = file.tags()
         if units := file.units[0] or file.tags(1).get("units") or tags.get("units"):
             cube.attrs["units"] = units
