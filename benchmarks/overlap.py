@@ -3,8 +3,14 @@
 The files are uncompressed and in the page cache, so that reading is at its cheapest and everything
 else shows. Each way of working runs in a process of its own, and is timed after its imports.
 
-Overlap is not within 1.3× of only reading. Reading from memory is so quick that summing each layer
-in float64 and checking it for negatives, and preparing the effort, take longer than the read.
+Only reading is timed twice. The target is judged against the quicker way: each file opened once,
+mapped into memory by GDAL as ours are, and read into one buffer that is used again. The other is
+rasterio's defaults, with a file opened for each layer.
+
+Overlap misses that target, and the rows after it show why. Reading so is little more than a copy in
+memory. Relative density needs each layer's total, in float64, and a check for negative values.
+Those passes alone, added to the same read with no effort and no Dask, already exceed 1.3×. The rest
+is opening the files as labelled cubes, making the effort sparse, and the sums over fished cells.
 """
 
 from __future__ import annotations
@@ -100,8 +106,27 @@ def plain(folder: str) -> dict[str, Any]:
     return timed(work)
 
 
-def only_reading(folder: str) -> dict[str, Any]:
-    """Every layer read by rasterio and thrown away, on as many threads as Dask uses."""
+def only_reading(folder: str, totals: bool = False) -> dict[str, Any]:
+    """Every layer read and thrown away, on as many threads as Dask uses; or first totalled."""
+    from sefra_geo.density.slabs import count_birds
+
+    def read(path: Path) -> None:
+        with rasterio.Env(GTIFF_VIRTUAL_MEM_IO="YES"), rasterio.open(path) as file:
+            layer = np.empty((1, *file.shape), np.float32)
+            for band in file.indexes:
+                file.read([band], out=layer)
+                if totals and path.parent.name == "density":
+                    count_birds(layer, np.ones(file.height), np.array([path.name]))
+
+    with ThreadPoolExecutor(CPU_COUNT) as pool:
+        return timed(lambda: list(pool.map(read, Path(folder).glob("*/*.tif"))))
+
+
+def reading_and_totalling(folder: str) -> dict[str, Any]:
+    return only_reading(folder, totals=True)
+
+
+def default_reading(folder: str) -> dict[str, Any]:
 
     def read(layer: tuple[Path, int]) -> int:
         with rasterio.open(layer[0]) as file:
@@ -112,19 +137,25 @@ def only_reading(folder: str) -> dict[str, Any]:
         return timed(lambda: sum(pool.map(read, layers)))
 
 
-def best(function: str, folder: Path, runs: int = 2) -> dict[str, Any]:
+def best(function: str, folder: Path, runs: int = 3) -> dict[str, Any]:
     found = [in_fresh_process("benchmarks.overlap", function, folder) for _ in range(runs)]
     return min(found, key=lambda run: run["seconds"])
+
+
+def _against(run: dict[str, Any], baseline: dict[str, Any]) -> str:
+    return f"{run['seconds']:.1f} s, {run['seconds'] / baseline['seconds']:.2f}× as long"
 
 
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         make(Path(folder))
-        reading, us = (best(function, Path(folder)) for function in ("only_reading", "ours"))
+        ways = "only_reading", "reading_and_totalling", "default_reading", "ours"
+        reading, totalling, default, us = (best(way, Path(folder)) for way in ways)
         product = best("plain", Path(folder), 1)
     np.testing.assert_allclose(us["answer"], product["answer"], rtol=1e-5)  # theirs is in float32
     faster, slower = product["seconds"] / us["seconds"], us["seconds"] / reading["seconds"]
     work, took = "Overlap of a 4.2 GB cube at 0.1°", f"{us['seconds']:.1f} s"
+    quickest = f"rasterio at its quickest, only reading: {reading['seconds']:.1f} s"
     return [
         Row(
             work,
@@ -135,10 +166,24 @@ def measure() -> list[Row]:
         ),
         Row(
             f"{work}, against reading",
-            f"{took}, {slower:.2f}× as long",
-            f"rasterio, only reading: {reading['seconds']:.1f} s",
+            _against(us, reading),
+            quickest,
             "within 1.3×",
             slower <= 1.3,
+        ),
+        Row(
+            "Of that, only reading, totalling and checking the layers",
+            _against(totalling, reading),
+            quickest,
+            "",
+            None,
+        ),
+        Row(
+            f"{work}, against reading with rasterio's defaults",
+            _against(us, default),
+            f"rasterio, only reading: {default['seconds']:.1f} s",
+            "",
+            None,
         ),
         Row(
             f"{work}, peak memory",

@@ -3,7 +3,8 @@
 The baselines are given the overlap in each cell for nothing. They turn it into draws of deaths in
 each cell, and sum those by region. Ours starts from the maps and effort, and weighs the polygons.
 
-Prediction misses its target when the 27 maps must be read again. `density.persist()` avoids that.
+Prediction is the quickest of five. With the maps on disk, each one opens and reads all 27 files;
+`density.persist()` keeps them in memory.
 """
 
 from __future__ import annotations
