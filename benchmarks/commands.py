@@ -5,16 +5,19 @@ as an installed package has. Memory is the process's peak resident size. `sefra 
 with an empty compile cache, which the later runs of the same example then use. The other figures
 are medians of three. The report's time is the difference between runs with and without it.
 
-The warm run misses its target. Importing the libraries takes over four seconds here (JAX about two,
-of which `ml_dtypes` is one), and the largest stage after that is writing: intervals for every cell
-and for 261 regions, and some sixty files. `seconds` in `run.json` gives the stages of any run.
+The two rows after the warm run show its limit. Importing the libraries that it calls, with none of
+our code, is work for one core. After that come the chains, the intervals for every cell and for 261
+regions, and some sixty files; the run's processor time is what two cores must share, at best.
+`seconds` in `run.json` gives the stages of any run.
 """
 
 from __future__ import annotations
 
+import importlib
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +25,20 @@ import sefra_geo as sg
 
 from .common import Row, in_fresh_process, within
 
+_LIBRARIES = """dask.array geopandas h5py numpyro pydantic pyogrio rioxarray scipy.optimize typer
+xlsxwriter"""
+
 
 def only_import() -> None:
     """This module has already done it."""
 
 
-def sefra(cache: str, *arguments: str) -> None:
+def only_libraries() -> None:
+    for name in _LIBRARIES.split():
+        importlib.import_module(name)
+
+
+def sefra(cache: str, *arguments: str) -> dict[str, float]:
     from sefra_geo.cli import main
 
     os.environ["SEFRA_CACHE"], sys.argv[1:] = cache, arguments
@@ -36,6 +47,7 @@ def sefra(cache: str, *arguments: str) -> None:
     except SystemExit as stop:
         if stop.code:
             raise
+    return {"processor": time.process_time()}
 
 
 def typical(function: str, *args: Any) -> dict[str, Any]:
@@ -55,6 +67,14 @@ def measure() -> list[Row]:
             within("`sefra --help`", typical("sefra", cache, "--help"), 0.5),
             within("`sefra demo`, cold cache", demo, 30, 1500),
             within("`sefra run --no-report` on the example, warm cache", bare, 6, 1000),
+            Row(
+                "Of which importing libraries",
+                f"{typical('only_libraries')['seconds']:.2f} s",
+                "",
+                "",
+                None,
+            ),
+            Row("Its processor time, on both cores", f"{bare['processor']:.2f} s", "", "", None),
         ]
         work = "What the report adds"
         if not (folder / "demo" / "report.html").exists():

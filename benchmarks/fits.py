@@ -19,9 +19,10 @@ should match our ESS, and a second is timed.
 The benchmark fails unless every posterior mean agrees with ours within five Monte Carlo standard
 errors.
 
-The refit misses its target. Over half of it is the chains: XLA runs each step of NUTS as some
-hundred small operations, whose dispatch costs more than the likelihood does. The rest is finding
-the mode, the direct draws and the check of predicted captures, none of which Stan's time includes.
+Stan's time is for its chains alone, so ours are also shown alone. They are 32,000 steps of NUTS, as
+one piece of machine code whose time goes to arithmetic. The rest of a refit is a dozen small jobs
+that Stan's time leaves out: tallying the data, finding the mode, the direct draws, R-hat and ESS,
+and the check of predicted captures. With JAX other than 0.10 the chains take about twice as long.
 """
 
 from __future__ import annotations
@@ -69,17 +70,29 @@ def fit_ours(folder: str, *names: str) -> dict[str, Any]:
     """Fit each named table of captures in turn."""
     os.chdir(folder)
     os.environ["SEFRA_CACHE"] = str(Path("cache").resolve())
-    for module in ("fitting", "model.likelihood", "model.sampler"):
+    for module in ("fitting", "model.likelihood"):
         importlib.import_module(f"sefra_geo.{module}")
+    from sefra_geo.model import sampler
+
+    run_chains, chain_seconds = sampler._run, []
+
+    def timed(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        drawn = run_chains(*arguments)
+        chain_seconds.append(time.perf_counter() - start)
+        return drawn
+
+    sampler._run = timed  # type: ignore[assignment]
     overlap, biology, results = sg.read_overlap("overlap.csv"), sg.Biology.preset("edwards2023"), {}
     for name in names:
         captures = sg.read_captures(f"{name}.csv")
+        chain_seconds.clear()
         start = time.perf_counter()
         fit = sg.fit_overlap(overlap, captures, biology=biology)
         seconds = time.perf_counter() - start
         draws = {q: fit.posterior[q].values for q in QUANTITIES}
         flat = {q: values.reshape(*values.shape[:2], -1).tolist() for q, values in draws.items()}
-        results[name] = {"seconds": seconds, "draws": flat}
+        results[name] = {"seconds": seconds, "chains": sum(chain_seconds), "draws": flat}
     return results
 
 
@@ -148,6 +161,8 @@ def measure() -> list[Row]:
         whole, rerun = compiling + stan_seconds(stan[0], ours), stan_seconds(stan[1], ours_new)
         rows.insert(0, versus("First fit, compile included", cold, with_compile, whole, 12))
         rows.append(versus("Refit on new data", refit, f"{name}, compiled", rerun, 40))
+        chains = refit | {"seconds": refit["chains"]}
+        rows.append(versus("Of which the chains", chains, f"{name}, compiled", rerun, None))
     else:
         skipped = "Stan skipped: it needs R with rstan and jsonlite"
         rows.append(Row("Refit on new data", f"{refit['seconds']:.2f} s", skipped, "", None))

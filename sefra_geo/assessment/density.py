@@ -12,10 +12,11 @@ from ..cubes import VALUES
 from ..density.files import read_density
 from ..density.ranges import density_from_range
 from ..density.relative import join_density
+from ..density.slabs import is_light
 from ..density.tracks import density_from_tracks
 from ..messages import Problems
 from ..read.dates import ORDERS
-from ..read.raster import cluster
+from ..read.raster import cluster, scheduler
 from ..read.settings import FilePath, Names, Section, keyword, one_or_more, path_alone
 from ..results.naming import with_codes
 
@@ -82,4 +83,6 @@ class DensitySettings(Section):
         density = join_density(*cubes) if len(cubes) > 1 else cubes[0]
         density = with_codes(density, biology) if biology else density
         keep = density.nbytes <= _IN_MEMORY and cluster.get() is None
-        return density.persist() if keep else density
+        return (
+            density.persist(scheduler=scheduler(light=is_light(density.data))) if keep else density
+        )

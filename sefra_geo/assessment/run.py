@@ -117,8 +117,10 @@ def _files(
     inputs: Inputs, fit: Fit, results: Results, record: Callable[[], dict[str, Any]] | None
 ) -> Iterator[File]:
     """With a ``record``, the report too: last, so that it has the warnings of all the others."""
-    yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
-    tables = check_tables(results)
+    with ThreadPoolExecutor(1) as pool:  # the checks are mostly random numbers, free of the GIL
+        checked = pool.submit(check_tables, results)
+        yield from result_files(results, inputs.settings.grid.resolution, inputs.regions)
+        tables = checked.result()
     for name, table in tables.items():
         yield f"checks/{name}.csv", csv_bytes(table)
     yield from scenario_files(results, inputs.scenarios)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -32,8 +33,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow ours
     gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a second
-    app(prog_name="sefra")
+    try:
+        app(prog_name="sefra")
+    finally:
+        gc.freeze()  # nor need Python look for garbage on its way out
 
 
 def _show_version(asked: bool) -> None:

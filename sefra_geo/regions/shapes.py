@@ -34,20 +34,20 @@ def ellipsoid_area(shapes: Shapes, within: Floats | None = None) -> Floats:
     """
     # Shapes often repeat, once for each box, so each is taken apart only once.
     _, first, which = np.unique(list(map(id, shapes)), return_index=True, return_inverse=True)
-    starts, ends, owner = _edges(shapes[first])
+    starts, ends, owner = straight_edges(shapes[first])
     counts = np.bincount(owner, minlength=len(first))
     shape, edge = ranges((np.cumsum(counts) - counts)[which], counts[which])
     west, south, east, north = (shapely.bounds(shapes) if within is None else within).T
     x0, x1 = (np.clip(points[edge, 0], west[shape], east[shape]) for points in (starts, ends))
     shape, edge, x0, x1 = (values[x0 != x1] for values in (shape, edge, x0, x1))
     (x, y), (dx, dy) = starts[edge].T, (ends[edge] - starts[edge]).T
-    height = _mean_height(
+    height = mean_height(
         y + dy * ((x0 - x) / dx), y + dy * ((x1 - x) / dx), south[shape], north[shape]
     )
     return np.bincount(shape, height * (x1 - x0), len(shapes)).astype(float)
 
 
-def _edges(shapes: Shapes) -> tuple[Floats, Floats, Indices]:
+def straight_edges(shapes: Shapes) -> tuple[Floats, Floats, Indices]:
     """Every edge's start, end and shape: clockwise round polygons, the other way round holes."""
     parts, shape = shapely.get_parts(shapes, return_index=True)
     parts, outer = shapely.get_parts(parts, return_index=True)  # collections may nest
@@ -59,7 +59,7 @@ def _edges(shapes: Shapes) -> tuple[Floats, Floats, Indices]:
     return points[edge + backward], points[edge + ~backward], shape[outer[part[ring[edge]]]]
 
 
-def _mean_height(y0: Floats, y1: Floats, south: Floats, north: Floats) -> Floats:
+def mean_height(y0: Floats, y1: Floats, south: Floats, north: Floats) -> Floats:
     """The mean of ``zone_area`` above ``south``, along edges held between two parallels."""
     base, low, high = zone_area(south), np.minimum(y0, y1), np.maximum(y0, y1)
     bottom, top = np.clip(low, south, north), np.clip(high, south, north)

@@ -21,7 +21,15 @@ from ..boxes import Boxes, Indices, adding_matrix, cell_shares, wrap
 from ..grid import Floats, Grid, area_factors
 from ..periods import ranges
 from .repair import only_polygons
-from .shapes import Shapes, Tiles, _edges, _mean_height, ellipsoid_area, land_polygons, land_tiles
+from .shapes import (
+    Shapes,
+    Tiles,
+    ellipsoid_area,
+    land_polygons,
+    land_tiles,
+    mean_height,
+    straight_edges,
+)
 
 WEIGHTS = ("sea", "area")
 _NO_SEA = 1e-9  # of a cell's area
@@ -152,7 +160,7 @@ def _area_shares(shapes: Shapes, grid: Grid, region: Indices, cell: Indices) -> 
     beneath it to the cells that it crosses, and its whole width to every cell south of those.
     """
     (rows, columns), lon, lat = grid.shape, grid.lon_edges, grid.lat_edges
-    starts, ends, owner = _edges(shapes)
+    starts, ends, owner = straight_edges(shapes)
     laps = np.array(_laps(lon[0], lon[-1]))
     x0, x1 = ((points[:, 0] + laps[:, None]).ravel() for points in (starts, ends))
     edge, column = _spanned(np.minimum(x0, x1), np.maximum(x0, x1), lon)
@@ -167,7 +175,7 @@ def _area_shares(shapes: Shapes, grid: Grid, region: Indices, cell: Indices) -> 
     top = (owner[edge] * columns + column) * (rows + 1)
     wanted = (region * columns + cell % columns) * (rows + 1) + cell // columns
     piece, row = _spanned(-np.maximum(y0, y1), -np.minimum(y0, y1), -lat)
-    beneath = _mean_height(y0[piece], y1[piece], lat[row + 1], lat[row])
+    beneath = mean_height(y0[piece], y1[piece], lat[row + 1], lat[row])
     crossed = width[piece] * beneath / area_factors(grid)[0][row]
     south = top + np.minimum(np.searchsorted(-lat, -np.minimum(y0, y1)), rows)
     keys, key = np.unique(np.r_[wanted, top[piece] + row, south], return_inverse=True)
