@@ -1,6 +1,7 @@
 # The public interface. __init__.py reads this file to import each name lazily.
 from . import checks as checks
 from . import plot as plot
+from . import recapture as recapture
 from . import regions as regions
 from . import scenarios as scenarios
 from ._version import __version__ as __version__

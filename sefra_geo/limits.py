@@ -9,6 +9,11 @@ GRID_CELLS = 10**9  # one layer; the globe at 0.01° has 648 million
 PROJECTED_PIXELS = 5 * 10**7  # one layer of a projected raster
 MAP_CELLS = 10**7  # a grid that results are held on; the globe at 0.1° has 6.5 million
 DRAWS = 10**6  # chains × draws
+HISTORY_BYTES = 2**26  # a file of encounter histories
+HISTORY_CELLS = 10**7  # distinct histories × occasions × states
+OCCASIONS = 200
+STATES = 12
+COEFFICIENTS = 1000  # of a capture-recapture model
 
 
 def refuse_past(size: float, limit: int, what: str, remedy: str) -> None:

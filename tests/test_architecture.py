@@ -21,7 +21,7 @@ LAYERS = [
     ["results"],
     ["export", "planning"],
     ["fitting"],
-    ["checks", "scenarios"],
+    ["checks", "scenarios", "recapture"],
     ["plot", "report"],
     ["assessment"],
     ["cli"],
@@ -80,6 +80,7 @@ def test_only_the_model_and_its_sampler_import_jax():
         if any(name.split(".")[0] in ("jax", "numpyro") for name in names)
     }
     modules = ("likelihood", "sampler", "tracing", "compiling", "randomness")
+    users.remove("sefra_geo.recapture.likelihood")
     assert users == {f"sefra_geo.model.{name}" for name in modules}
 
 

@@ -17,7 +17,7 @@ def copy_example(folder: PathLike) -> Path:
     files = {
         folder / path.relative_to(source): path.read_bytes()
         for path in sorted(source.rglob("*"))
-        if path.suffix in (".toml", ".csv", ".tif", ".md")
+        if path.suffix in (".toml", ".csv", ".tif", ".md", ".txt")
     }
     present = [path for path in files if path.exists()]
     if changed := [path for path in present if path.is_dir() or path.read_bytes() != files[path]]:

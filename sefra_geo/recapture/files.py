@@ -1,0 +1,108 @@
+"""Opening encounter histories, whatever holds them."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..messages import InputError, listing, note
+from ..read.files import PathLike, as_utf8, clean_text, existing
+from ..read.sheets import open_sheets
+from .histories import Histories, Record, encode
+from .mark import looks_like_mark, read_mark
+from .plain import Rows, read_plain
+
+Source: TypeAlias = PathLike | pd.DataFrame | np.ndarray | Sequence[Any]
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
+
+
+def read_histories(
+    source: Source,
+    *,
+    unknown: str | int | None = None,
+    first_year: int | None = None,
+    groups: int | None = None,
+) -> Histories:
+    if isinstance(source, str | os.PathLike):
+        name = str(source)
+        records, headed_year = _read_file(source, groups)
+    else:
+        name, table = "the table", pd.DataFrame(source)
+        table = table.set_axis(["history"], axis=1) if table.shape[1] == 1 else table
+        records, headed_year = read_plain(_sheet_rows(name, table), headed=True)
+    if None not in (first_year, headed_year) and first_year != headed_year:
+        raise InputError(
+            f"{name}: its header starts in {headed_year}, but the first year is given as "
+            f"{first_year}. Correct one of them."
+        )
+    code = None if unknown is None else str(unknown).strip()
+    found = encode(name, records, code, headed_year if first_year is None else first_year)
+    note(
+        f"{name}: {found.counts.sum():,.0f} birds on {found.events.shape[1]} occasions. States: "
+        f"{listing(found.states)}. Code for an unknown state: {code or 'none'}."
+    )
+    return found
+
+
+def _read_file(source: PathLike, groups: int | None) -> tuple[list[Record], int | None]:
+    path, name = existing(source), str(source)
+    remedy = "Give each distinct history once, with a count."
+    limits.refuse_past(path.stat().st_size, limits.HISTORY_BYTES, f"{name} has {{}} bytes", remedy)
+    data = path.read_bytes()
+    if data.startswith(_PACKED):
+        rows = _sheet_rows(name, path)
+    else:
+        text = as_utf8(data, name).decode().rstrip("\x1a")
+        text = re.sub(r"(?m)^[ \t]*(#.*|sep=.|```.*)$", "", re.sub(r"\r+\n|\r", "\n", text))
+        if looks_like_mark(text) or (path.suffix.lower() == ".inp" and ";" in text):
+            return read_mark(name, text, groups), None
+        rows = _text_rows(name, text)
+    if groups not in (None, 1):
+        raise InputError(f"{name}: groups is {groups}, but this is no MARK file. Leave it out.")
+    return read_plain(rows)
+
+
+def _text_rows(name: str, text: str) -> Rows:
+    lines = text.split("\n")
+    filled = [line.strip() for line in lines if line.strip()]
+    shared = [mark for mark in ";,|\t" if 2 * sum(mark in line for line in filled) > len(filled)]
+    if not shared:
+        return _tidy(name, [[cell.strip('"') for cell in line.split()] for line in lines])
+    try:
+        rows = [next(csv.reader([ln], delimiter=shared[0], skipinitialspace=True)) for ln in lines]
+    except csv.Error as error:
+        raise InputError(f"{name}: this is not a table ({error}). Save it as CSV.") from None
+    return _tidy(name, rows)
+
+
+def _sheet_rows(name: str, source: PathLike | pd.DataFrame) -> Rows:
+    sheets = [sheet for sheet in open_sheets(source) if any(map(any, sheet.head().values()))]
+    if len(sheets) != 1:
+        raise InputError(f"{name}: it holds {len(sheets)} tables. Give the histories alone.")
+    separator, head = max(sheets[0].head().items(), key=lambda item: len(item[1][0]))
+    body = sheets[0].body(separator, 0, list(range(len(head[0]))))
+    rows = [head[0], *zip(*(column.to_pylist() for column in body), strict=True)]
+    if len(head[0]) == 1:
+        return _text_rows(name, "\n".join(row[0] for row in rows))
+    return _tidy(name, rows)
+
+
+def _tidy(name: str, rows: Sequence[Sequence[str]]) -> Rows:
+    """Without blank rows, blank columns on the left, or blank cells at the end of a row."""
+    cleaned = {cell: clean_text(cell) for cell in set().union(*rows)}
+    found = []
+    for number, row in enumerate(rows, 1):
+        cells = [cleaned[cell] for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            found.append((f"{name}, row {number}", cells))
+    margin = min((next(i for i, c in enumerate(cells) if c) for _, cells in found), default=0)
+    return [(place, cells[margin:]) for place, cells in found]
