@@ -1,11 +1,13 @@
 # The public interface. __init__.py reads this file to import each name lazily.
 from . import checks as checks
 from . import plot as plot
+from . import population as population
 from . import recapture as recapture
 from . import regions as regions
 from . import scenarios as scenarios
 from ._version import __version__ as __version__
 from .assessment.example import copy_example as copy_example
+from .assessment.population import read_study as read_study
 from .assessment.run import run as run
 from .biology import Biology as Biology
 from .biology.cryptic import Cryptic as Cryptic

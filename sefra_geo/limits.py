@@ -8,6 +8,7 @@ SETTINGS_BYTES = 2**20  # a TOML file
 GRID_CELLS = 10**9  # one layer; the globe at 0.01° has 648 million
 PROJECTED_PIXELS = 5 * 10**7  # one layer of a projected raster
 MAP_CELLS = 10**7  # a grid that results are held on; the globe at 0.1° has 6.5 million
+YEARS = 1000  # of the population model, fitted or projected
 DRAWS = 10**6  # chains × draws
 HISTORY_BYTES = 2**26  # a file of encounter histories
 HISTORY_CELLS = 10**7  # distinct histories × occasions × states

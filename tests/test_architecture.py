@@ -22,6 +22,7 @@ LAYERS = [
     ["export", "planning"],
     ["fitting"],
     ["checks", "scenarios", "recapture"],
+    ["population"],
     ["plot", "report"],
     ["assessment"],
     ["cli"],

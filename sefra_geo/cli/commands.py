@@ -15,6 +15,7 @@ from .._version import __version__
 from ..shipped import shipped
 from .compare import compare
 from .effort import effort
+from .population import population
 from .recapture import recapture
 from .terminal import progress, reporting, say, show_risk
 
@@ -151,4 +152,5 @@ def regions(
 
 app.command()(compare)
 app.command()(effort)
+app.command()(population)
 app.command()(recapture)

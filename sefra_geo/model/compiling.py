@@ -35,6 +35,7 @@ _CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+_TRACED = ("biology", "model", "population")  # the parts whose code may be in a program
 _ONE_KERNEL_IN = {(0, 10)}
 
 
@@ -88,22 +89,27 @@ def _compiled(model: Any, tree: Any, shapes: Any, draws: int, vector: int, devic
             arguments = jax.tree.unflatten(exported.in_tree, inputs)[0]
             if platform == "cpu":
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return _tuned(jax.jit(_one_kernel(exported)).lower(*arguments), _CPU_OPTIONS)
+                    return jax.jit(_one_kernel(exported)).lower(*arguments).compile(cpu_options())
             return jax.jit(exported.call).lower(*arguments).compile()
 
-    with _machine_code_cache(), ThreadPoolExecutor(2) as pool:
+    with machine_code_cache(), ThreadPoolExecutor(2) as pool:
         return Program(sizes, *pool.map(build, programs))
 
 
-def _tuned(lowered: Any, options: dict[str, str | bool]) -> Any:
-    """Compile with those of the options that this XLA has. They come and go."""
-    try:
-        return lowered.compile(options)
-    except jax.errors.JaxRuntimeError as error:
-        known = {name: value for name, value in options.items() if name not in str(error)}
-        if known == options:
-            raise
-        return _tuned(lowered, known)
+@functools.cache
+def cpu_options() -> dict[str, str | bool]:
+    """Those of our options that this XLA has. They come and go."""
+    options = dict(_CPU_OPTIONS)
+    with jax.default_device(jax.devices("cpu")[0]):
+        nothing = jax.jit(lambda: ()).lower()
+    while options:
+        try:
+            nothing.compile(options)
+            break
+        except jax.errors.JaxRuntimeError:
+            named = [name for name in options if name in str(error)]
+            options = {name: options[name] for name in options if named and name not in named}
+    return options
 
 
 def _one_kernel(exported: Any) -> Callable[..., Any]:
@@ -125,8 +131,7 @@ def _code_version(model_file: str) -> str:
     package = Path(__file__).parents[1]
     files = [
         Path(model_file),
-        *sorted(package.glob("model/*.py")),
-        *sorted(package.glob("biology/*.py")),
+        *(file for part in _TRACED for file in sorted(package.glob(f"{part}/*.py"))),
     ]
     code = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return " ".join([code, *map(version, ("jax", "jaxlib", "numpyro"))])
@@ -159,7 +164,7 @@ def _store(path: Path, sizes: dict[str, int], programs: list[bytes]) -> None:
 
 
 @contextlib.contextmanager
-def _machine_code_cache() -> Iterator[None]:
+def machine_code_cache() -> Iterator[None]:
     """Turn JAX's cache on for a moment, unless the user has their own, and then off again."""
     folder = cache_folder() / "machine-code"
     with contextlib.suppress(OSError):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -76,9 +78,7 @@ def observed_captures(posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame(table, index)[fitted].reset_index()
 
 
-def report(posterior: Posterior) -> None:
-    """Warn of whatever is wrong with a fit."""
-    figures = convergence(posterior)
+def report_convergence(figures: Mapping[str, float]) -> None:
     if not figures["max_rhat"] < MAX_RHAT:
         warn(
             f"The chains disagree (R-hat {figures['max_rhat']:.3f}; it should be below "
@@ -94,6 +94,11 @@ def report(posterior: Posterior) -> None:
             f"The sampler diverged {figures['divergences']} times, even with its smallest steps, "
             "so it may have missed part of the posterior. Try a simpler model or tighter priors."
         )
+
+
+def report(posterior: Posterior) -> None:
+    """Warn of whatever is wrong with a fit."""
+    report_convergence(convergence(posterior))
     shifts = prior_shift(posterior)
     for species, moved in shifts[shifts["shift"].abs() > MAX_SHIFT].groupby("species", sort=False):
         changes = " and ".join(

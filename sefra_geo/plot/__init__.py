@@ -2,15 +2,19 @@
 
 from .fits import observed_predicted, prior_posterior, traces
 from .maps import map, months
+from .population import attribution, projections, trajectory
 from .results import catchability, deaths, risk
 
 __all__ = [
+    "attribution",
     "catchability",
     "deaths",
     "map",
     "months",
     "observed_predicted",
     "prior_posterior",
+    "projections",
     "risk",
     "traces",
+    "trajectory",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from typing import Any
 
@@ -45,6 +46,14 @@ def panels(count: int, columns: int, width: float, height: float) -> tuple[Figur
     rows = math.ceil(count / columns)
     figure = plt.figure(figsize=(width, rows * height + 1), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def png_bytes(drawn: Any) -> bytes:
+    """The figure of some axes, or a figure, which is then closed."""
+    buffer = io.BytesIO()
+    drawn.figure.savefig(buffer, format="png", dpi=150)
+    plt.close(drawn.figure)
+    return buffer.getvalue()
 
 
 def heading(on: Axes | Figure, title: str, detail: str, *, simulated: bool) -> None:

@@ -1,0 +1,226 @@
+"""The keys of ``population.toml``, and the study that they describe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import pandas as pd
+import xarray as xr
+from pydantic import BeforeValidator, Field
+
+from ..effort.files import gather
+from ..effort.footprint import Years
+from ..effort.merging import RULES
+from ..messages import Problems
+from ..model.estimate import DEVICES
+from ..periods import month_number
+from ..population import LifeHistory, Study
+from ..population.exposure import with_multipliers
+from ..population.fitted import METHODS
+from ..population.tables import read_bycatch, read_covariates, read_series
+from ..read.files import PathLike
+from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
+from .density import DensitySettings
+from .effort import Context, EffortSettings, FisherySettings, YearRange
+from .regions import RegionSettings
+
+FORMAT = 1
+Efforts = Annotated[list[Annotated[EffortSettings, path_alone]], one_or_more, Field(min_length=1)]
+
+
+def _maps_of(word: str) -> BeforeValidator:
+    """Lets a pattern say what its maps are of, where an assessment's says ``{species}``."""
+
+    def respelled(value: Any) -> Any:
+        value = {"path": value} if isinstance(value, str) else value
+        if isinstance(value, dict) and isinstance(value.get("path"), str):
+            return value | {"path": value["path"].replace(f"{{{word}}}", "{species}")}
+        return value
+
+    return BeforeValidator(respelled)
+
+
+def _one_span_or_more(value: Any) -> Any:
+    return value if isinstance(value, list) and any(isinstance(v, list) for v in value) else [value]
+
+
+def _undotted(table: Any) -> Any:
+    """TOML reads ``catchability.trawl = 1`` as a table within a table."""
+    if not isinstance(table, dict):
+        return table
+    flat = {key: value for key, value in table.items() if not isinstance(value, dict)}
+    for key, inner in table.items():
+        if isinstance(inner, dict):
+            flat |= {f"{key}.{name}": value for name, value in inner.items()}
+    return flat
+
+
+class LifeSettings(Section):
+    first_month: Annotated[int, BeforeValidator(lambda month: month_number(str(month)) or month)]
+    season_months: int
+    recruitment: dict[int, float]
+    return_successful: Any
+    return_failed: Any
+    juvenile_years: int | None = None
+    p_nest: Any = 0.0
+
+    def read(self) -> LifeHistory:
+        given = dict(self)
+        for name in ("return_successful", "return_failed"):
+            if isinstance(given[name], dict):
+                given[name] = {int(y) if y.isdecimal() else y: v for y, v in given[name].items()}
+        return LifeHistory(**given)
+
+
+class FleetSettings(FisherySettings):
+    active: Annotated[list[YearRange], BeforeValidator(_one_span_or_more)] | None = None
+    mortality_multiplier: float = Field(default=1, gt=0)
+
+
+class HistorySettings(Section):
+    effort: Efforts
+    years: YearRange
+    merge: Annotated[str, keyword(*RULES)] | None = None
+
+
+class SeriesSettings(Section):
+    series: FilePath | None = None
+    bycatch: FilePath | None = None
+
+
+class CovariateSettings(Section):
+    path: FilePath
+    column: str | None = None
+    baseline: float | None = None
+
+    def read(self, name: str) -> pd.Series:
+        column = self.column or name
+        return read_covariates(self.path, [column]).set_index("year")[column]
+
+
+class ColoniesSettings(Section):
+    density: Annotated[DensitySettings, _maps_of("colony")]
+    pairs: dict[str, float]
+    colony: str
+
+
+class FittingSettings(Section):
+    method: Annotated[str, keyword(*METHODS)] = "nuts"
+    seed: int = Field(default=1, ge=0)
+    chains: int = Field(default=4, ge=1)
+    draws: int = Field(default=500, ge=10)
+    device: Annotated[str, keyword(*DEVICES)] = "auto"
+
+
+class ProjectionSettings(Section):
+    years: int = Field(default=30, ge=1)
+    scale: Any = 1.0
+    effort: Efforts | None = None
+    covariates: dict[str, Any] = Field(default_factory=dict)
+    recent: int = Field(default=5, ge=1)
+
+
+class PopulationSettings(Section):
+    format: int = Field(ge=1)
+    simulated: bool = False
+    life: LifeSettings
+    density: Annotated[DensitySettings, _maps_of("category")]
+    categories: dict[str, str] = Field(default_factory=dict)
+    fisheries: dict[str, FleetSettings] = Field(min_length=1)
+    total: HistorySettings
+    observed: SeriesSettings = SeriesSettings()
+    covariates: dict[str, Annotated[CovariateSettings, path_alone]] = Field(default_factory=dict)
+    colonies: ColoniesSettings | None = None
+    regions: dict[str, RegionSettings] = Field(default_factory=dict)
+    fixed: Annotated[dict[str, float], BeforeValidator(_undotted)] = Field(default_factory=dict)
+    model: FittingSettings = FittingSettings()
+    projections: dict[str, ProjectionSettings] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    settings: PopulationSettings
+    study: Study
+    projections: dict[str, dict[str, Any]]  # the arguments of each
+
+
+def read_study(path: PathLike) -> Study:
+    """The study that a ``population.toml`` describes, ready for ``population.fit``."""
+    return load_population(Path(path)).study
+
+
+def load_population(path: Path) -> Loaded:
+    """Each step that fails records its problems and gives None, and the others carry on."""
+    settings, problems = read_settings(path, PopulationSettings, FORMAT), Problems()
+    attempt, fisheries = problems.attempt, settings.fisheries
+    life = attempt(settings.life.read, f"{path}, [life]: ")
+    density = attempt(partial(settings.density.read, None))
+    regions = {
+        name: attempt(partial(spec.read, f"{path}, [regions] {name}"))
+        for name, spec in settings.regions.items()
+    }
+    context = Context(path, fisheries, regions)
+
+    def records(entries: list[EffortSettings]) -> pd.DataFrame:
+        files = [file for entry in entries for file in entry.files(context)]
+        return gather(files, context.defined(), merge=settings.total.merge)
+
+    effort = attempt(partial(records, settings.total.effort))
+    observed = settings.observed
+    series = attempt(partial(read_series, observed.series)) if observed.series else None
+    bycatch = (
+        attempt(partial(_bycatch, observed.bycatch, settings.colonies))
+        if observed.bycatch
+        else None
+    )
+    covariates: dict[str, Any] = {
+        name: attempt(partial(spec.read, name)) for name, spec in settings.covariates.items()
+    }
+    projections = {
+        name: dict(spec)
+        | {"effort": attempt(partial(records, spec.effort)) if spec.effort else None}
+        for name, spec in settings.projections.items()
+    }
+    if effort is not None and (idle := set(fisheries) - set(effort["fishery"].unique())):
+        problems.extend(
+            f"{path}: no effort belongs to the fishery {name}. Add its effort, or remove it."
+            for name in sorted(idle)
+        )
+    problems.check()
+    with problems.gather(f"{path}: "):
+        study = Study(
+            cast(LifeHistory, life),
+            cast(xr.DataArray, density),
+            effort,
+            years=cast(Years, settings.total.years),
+            series=series,
+            bycatch=bycatch,
+            categories=settings.categories,
+            covariates=covariates,
+            baselines={
+                n: c.baseline for n, c in settings.covariates.items() if c.baseline is not None
+            },
+            active={
+                name: {year for first, last in own.active for year in range(first, last + 1)}
+                for name, own in fisheries.items()
+                if own.active
+            },
+            proxies={name: own.proxy for name, own in fisheries.items() if own.proxy},
+            mortality_multipliers={
+                name: own.mortality_multiplier for name, own in fisheries.items()
+            },
+            fixed=settings.fixed,
+            simulated=settings.simulated,
+        )
+    problems.check()
+    return Loaded(settings, study, projections)
+
+
+def _bycatch(path: str, colonies: ColoniesSettings | None) -> pd.DataFrame:
+    table = read_bycatch(path)
+    if colonies is None:
+        return table
+    return with_multipliers(table, colonies.density.read(None), colonies.pairs, colonies.colony)

@@ -1,0 +1,82 @@
+"""Running a ``population.toml``, and writing its results folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import population
+from ..export.folder import check_writable, write_folder
+from ..export.formats import File, csv_bytes
+from ..messages import Messages, Problems
+from ..population import PopulationFit
+from ..population.evidence import world
+from ..population.futures import future
+from ..read.files import tracking
+from .population import load_population
+from .recording import Stages, hashes, record
+
+STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Projecting and writing"}
+
+
+def run_population(
+    path: Path, out: Path, messages: Messages, on_stage: Callable[[str], None]
+) -> tuple[PopulationFit, dict[str, pd.DataFrame]]:
+    """The fit, and its tables by the names of their files."""
+    stages, problems = Stages(on_stage), Problems()
+    stages.begin("read")
+    check_writable(out)
+    with tracking() as opened:
+        loaded = load_population(path)
+    study, options, inputs = loaded.study, dict(loaded.settings.model), hashes(opened, path.parent)
+    for name, arguments in loaded.projections.items():  # so that a slip in one costs no fit
+        with problems.gather(f"{path}, [projections.{name}]: "):
+            future(study, world(study), **arguments)
+    problems.check()
+
+    stages.begin("fit")
+    with problems.gather(f"{path}: "):
+        fit = population.fit(study, **options)
+    problems.check()
+
+    stages.begin("write")
+    tables = {
+        "trajectory": fit.trajectory(),
+        "parameters": fit.parameters(),
+        "observed": fit.observed(),
+        "deaths": fit.deaths_by(["fishery", "year", "category"]),
+        "deaths_by_fishery": fit.deaths_by(["fishery", "year"]),
+        "attribution": fit.attribution(),
+    }
+    if study._reported:
+        tables["bycatch"] = fit.bycatch()
+    futures = {}
+    for name, arguments in loaded.projections.items():
+        with problems.gather(f"{path}, [projections.{name}]: "):
+            futures[name] = fit.project(**arguments)
+    problems.check()
+    if futures:
+        tables["projections"] = pd.concat(futures, names=["projection"]).reset_index(level=0)
+
+    def made() -> dict[str, Any]:
+        return record(study._simulated, options, inputs, fit.diagnostics, messages, stages)
+
+    write_folder(out, _files(fit, tables, futures), made, opened)
+    return fit, tables
+
+
+def _files(
+    fit: PopulationFit, tables: dict[str, pd.DataFrame], futures: dict[str, pd.DataFrame]
+) -> Iterator[File]:
+    from ..plot import population as plots  # matplotlib is slow to import
+    from ..plot import style
+
+    for name, table in tables.items():
+        yield f"{name}.csv", csv_bytes(table)
+    yield "trajectory.png", style.png_bytes(plots.trajectory(fit))
+    yield "attribution.png", style.png_bytes(plots.attribution(fit))
+    if futures:
+        yield "projections.png", style.png_bytes(plots.projections(futures))

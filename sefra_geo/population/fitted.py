@@ -1,0 +1,299 @@
+"""Fitting the population model, and what a fit says."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..display import card
+from ..effort.footprint import Effort
+from ..grid import Floats
+from ..messages import InputError, choose, listing, warn
+from ..model.diagnostics import report_convergence
+from ..model.estimate import Sampling
+from ..model.identifiability import unidentified
+from ..model.summary import STATISTICS, columns
+from .categories import CATEGORIES
+from .evidence import Evidence, World, cells, evidence, fitted_series
+from .futures import check_catch, declined, future
+from .parameters import SPREADS, Parameters, parameters
+from .study import Study
+from .tables import QUANTITIES
+from .terms import Birds
+
+METHODS = ("nuts", "ml")
+_KEYS = ("fishery", "year", "category")
+_UNIFORM = 12  # the information in knowing only that a parameter lies within its range
+
+
+@functools.cache
+def engine() -> ModuleType:
+    """JAX is slow to import, and is not needed until the model runs."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from . import engine
+    return engine
+
+
+def fit(
+    study: Study,
+    *,
+    method: str = "nuts",
+    seed: int = 1,
+    chains: int = 4,
+    draws: int = 500,
+    device: str = "auto",
+) -> PopulationFit:
+    """Fit the population model to a study.
+
+    Parameters
+    ----------
+    method : {"nuts", "ml"}
+        Both find the maximum likelihood and its AIC. ``"nuts"`` goes on to sample, for intervals.
+    seed, chains, draws, device
+        As for ``sefra_geo.fit``.
+
+    Warns
+    -----
+    SefraWarning
+        If the data cannot separate some parameters, or an estimate is at the end of its range.
+    """
+    method = choose(method, METHODS, "the method")
+    sampling = Sampling(seed=seed, chains=chains, draws=draws, device=device)
+    if not isinstance(study, Study):
+        raise InputError(
+            f"a {type(study).__name__} is no study. Give a Study, or use read_study()."
+        )
+    series, calendar = fitted_series(study), study.life._calendar
+    known = parameters(study, series)
+    if len(known.free) and series.empty and study._reported is None:
+        raise InputError(
+            f"there are no observations to estimate {listing(known.free)} from. Give a `series`, "
+            "or put them among the `fixed` parameters."
+        )
+    data = evidence(study, series, known.ranges)
+    best = engine().maximise(calendar, data, known.start, known.is_catchability)
+    check_catch(data.world, best.values[None], study._fisheries, study.years[0], study.life)
+    if not best.settled:
+        warn("Searches from different starts disagree, so a better fit may exist. Fix a parameter.")
+    table = _estimates(known, best.position, best.values, best.information)
+    figures = {"deviance": best.deviance, "aic": best.deviance + 2 * len(known.free)}
+    values = best.values[None]
+    if method == "nuts" and len(known.free):
+        covariance = np.linalg.inv(best.information + _UNIFORM * np.eye(len(known.free)))
+        drawn = engine().explore(calendar, data, best.position, covariance, sampling)
+        values = drawn.values["values"].reshape(-1, len(known.names))
+        mixing = {"max_rhat": drawn.max_rhat, "min_ess": drawn.min_ess}
+        figures |= mixing | {"divergences": int(drawn.stats["diverging"].sum())}
+        report_convergence(figures)
+    return PopulationFit(study, figures, series, data, table, values)
+
+
+def _estimates(
+    known: Parameters, position: Floats, values: Floats, information: Floats
+) -> pd.DataFrame:
+    """Each parameter's best value, and how far that can be trusted."""
+    free, status = known.free, pd.Series("fixed", known.names)
+    is_catch, judged = known.is_catchability, ~free.isin(known.names[SPREADS])
+    # A catchability is judged against all the fishing, not against a catch of every bird.
+    span = np.where(is_catch, 2 * max(position[is_catch].sum(), 0.005), 1)
+    scaled = (information * np.outer(span, span))[np.ix_(judged, judged)]
+    vague = free[judged][unidentified(scaled, list(free[judged]), _UNIFORM)]
+    ended = free[(position < np.where(is_catch, 1e-10, 1e-5)) | (position > 1 - 1e-5)].difference(
+        vague, sort=False
+    )
+    status[free], status[ended], status[vague] = "estimated", "at its limit", "not identified"
+    if limited := [
+        f"{name} ({values[known.names.get_loc(name)]:.3g})"
+        for name in ended
+        if not name.startswith("sd.")
+    ]:
+        warn(f"These estimates are at the end of their range: {listing(limited)}.")
+    table = pd.DataFrame({"parameter": known.names, "status": status.values, "estimate": values})
+    return table[known.shown]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PopulationFit:
+    """The population model, fitted to a study. Made by ``population.fit``.
+
+    Tables have the columns ``<quantity>_mean``, ``_median``, ``_lower`` and ``_upper`` (95%).
+    Without NUTS the first two are the maximum-likelihood value, and the limits are blank.
+
+    Attributes
+    ----------
+    study : Study
+    diagnostics : dict
+        ``deviance`` (−2 log L) and ``aic``; after NUTS, ``max_rhat``, ``min_ess`` and
+        ``divergences``.
+    """
+
+    study: Study
+    diagnostics: dict[str, float]
+    _series: pd.DataFrame
+    _data: Evidence
+    _estimates: pd.DataFrame
+    _values: Floats  # (draw, parameter)
+
+    def __repr__(self) -> str:
+        return f"<{self._title}; AIC {self.diagnostics['aic']:,.1f}>"
+
+    def _repr_html_(self) -> str:
+        table = self.parameters()[["parameter", "status", "estimate", "value_lower", "value_upper"]]
+        return card(self._title, table, f"AIC {self.diagnostics['aic']:,.1f}")
+
+    @property
+    def _title(self) -> str:
+        first, last = self.study.years
+        return f"Population fit{' to simulated data' * self.study._simulated}: {first} to {last}"
+
+    def _run(self, world: World, start: Birds | None = None) -> dict[str, Any]:
+        return engine().outcomes(self.study.life._calendar, self._data, world, self._values, start)
+
+    @functools.cached_property
+    def _outcomes(self) -> dict[str, Any]:
+        return self._run(self._data.world)
+
+    def _table(self, labels: pd.DataFrame | Mapping, **draws: Floats) -> pd.DataFrame:
+        table = pd.DataFrame(labels).reset_index(drop=True)
+        for name, values in draws.items():
+            table = table.assign(**columns(name, values))
+            if len(values) == 1:
+                table[[f"{name}_{limit}" for limit in STATISTICS[2:]]] = np.nan
+        return table.assign(data="simulated") if self.study._simulated else table
+
+    def _chance(self, happens: np.ndarray) -> Floats:
+        return happens.mean(axis=0) * (1 if len(happens) > 1 else np.nan)
+
+    def parameters(self) -> pd.DataFrame:
+        """Each ``parameter``: its ``status``, maximum-likelihood ``estimate``, and ``value``.
+
+        The status is ``estimated``, ``fixed``, ``at its limit`` or ``not identified``.
+        """
+        return self._table(self._estimates, value=self._values[:, self._estimates.index])
+
+    def trajectory(self) -> pd.DataFrame:
+        """By ``year``: each quantity of the series, ``adults``, and ``deaths`` by fishing."""
+        found = self._outcomes
+        each = dict(zip(QUANTITIES, found["quantities"].swapaxes(0, 1), strict=True))
+        deaths = found["deaths"].sum(axis=(1, 3))
+        return self._table(
+            {"year": self.study._years}, **each, adults=found["adults"], deaths=deaths
+        )
+
+    def observed(self) -> pd.DataFrame:
+        """Each observation beside what is ``predicted``, which leaves out observation error."""
+        quantity, year = cells(self.study, self._series)
+        labels = self._series[["quantity", "year", "value", "sd"]].rename(
+            columns={"value": "observed"}
+        )
+        return self._table(labels, predicted=self._outcomes["quantities"][:, quantity, year])
+
+    def bycatch(self) -> pd.DataFrame:
+        """Each reported rate. ``observed`` and ``predicted`` are this colony's birds per 1,000."""
+        if self.study._reported is None:
+            raise InputError("this study has no bycatch rates. Give it a `bycatch` table.")
+        labels = (
+            self.study._reported[0].drop(columns="place").assign(observed=self._data.rates[:, 0])
+        )
+        return self._table(labels, predicted=self._outcomes["rates"])
+
+    def deaths_by(self, by: str | Sequence[str]) -> pd.DataFrame:
+        """Birds killed, by any of ``fishery``, ``year`` and ``category``, summed over the rest."""
+        chosen = {choose(key, _KEYS, "by") for key in ([by] if isinstance(by, str) else by)}
+        levels = dict(
+            zip(_KEYS, (self.study._fisheries, self.study._years, CATEGORIES), strict=True)
+        )
+        kept = {key: labels for key, labels in levels.items() if key in chosen}
+        others = tuple(1 + i for i, key in enumerate(_KEYS) if key not in kept)
+        index = (
+            pd.MultiIndex.from_product(list(kept.values()), names=list(kept)).to_frame()
+            if kept
+            else pd.DataFrame(index=[0])
+        )
+        return self._table(index, deaths=self._outcomes["deaths"].sum(axis=others))
+
+    def attribution(self) -> pd.DataFrame:
+        """The course ``without`` each fishery and covariate, and ``all`` of either ``cause``.
+
+        ``pairs_lost`` is how many more pairs there would have been. Causes act together, so their
+        losses need not add up.
+        """
+        world, fisheries, covariates = (
+            self._data.world,
+            self.study._fisheries,
+            list(self.study._departures),
+        )
+        cases = {("fishing", "all"): world._replace(multipliers=0 * world.multipliers)}
+        for name, others in zip(fisheries, 1 - np.eye(len(fisheries)), strict=True):
+            cases["fishing", name] = world._replace(multipliers=world.multipliers * others)
+        if covariates:
+            cases["climate", "all"] = world._replace(departures=0 * world.departures)
+        for name, others in zip(covariates, 1 - np.eye(len(covariates)), strict=True):
+            cases["climate", name] = world._replace(departures=world.departures * others)
+        tables = []
+        for (cause, name), changed in cases.items():
+            pairs = self._run(changed)["breeding_pairs"]
+            labels = {"cause": cause, "without": name, "year": self.study._years}
+            lost = pairs - self._outcomes["breeding_pairs"]
+            tables.append(self._table(labels, breeding_pairs=pairs, pairs_lost=lost))
+        return pd.concat(tables, ignore_index=True)
+
+    def project(
+        self,
+        years: int = 30,
+        *,
+        scale: float | Mapping[str, float | Sequence[float]] = 1.0,
+        effort: Effort | None = None,
+        covariates: Mapping[str, float | Sequence[float]] | None = None,
+        recent: int = 5,
+    ) -> pd.DataFrame:
+        """The colony's future, from the last fitted year on.
+
+        Parameters
+        ----------
+        years : int
+            How many years ahead.
+        scale : float or dict
+            A factor on all effort; or on each fishery's, as one number or one for each year.
+        effort : DataArray or DataFrame, optional
+            Effort whose annual mean replaces that of the fisheries that it has.
+        covariates : dict, optional
+            A covariate's future value, as one number or one for each year.
+        recent : int
+            Whatever is not given stays at its mean over this many last years.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``year``: ``breeding_pairs``, ``adults`` and ``deaths``; and ``p_decline``, the
+            chance of fewer pairs than in the last fitted year.
+        """
+        study = self.study
+        world = future(study, self._data.world, years, scale, effort, covariates or {}, recent)
+        check_catch(world, self._values, study._fisheries, study.years[1] + 1, study.life)
+        both = self._outcomes, self._run(world, self._outcomes["end"])
+        pairs, adults, deaths = (
+            np.hstack([past[:, -1:], ahead])
+            for past, ahead in (
+                [found["breeding_pairs"] for found in both],
+                [found["adults"] for found in both],
+                [found["deaths"].sum(axis=(1, 3)) for found in both],
+            )
+        )
+        return self._table(
+            {
+                "year": study.years[1] + np.arange(years + 1),
+                "p_decline": self._chance(declined(pairs)),
+            },
+            breeding_pairs=pairs,
+            adults=adults,
+            deaths=deaths,
+        )

@@ -1,0 +1,148 @@
+"""From parameters to a population's course, and from that to the chance of what was observed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax.scipy.special import gammaln
+
+from .dynamics import equilibrium, simulate
+from .evidence import Evidence, World
+from .life import Balance, Calendar
+from .parameters import COMPENSATION, PAIRS, SPREADS, SUCCESS, SURVIVAL, Ranges
+from .tables import COUNTED
+from .terms import Birds, Course, Forcing
+from .whitening import Whitening
+
+
+class Prediction(NamedTuple):
+    """Each on (observation,): the quantities year by year, and then the bycatch rates."""
+
+    mean: Any
+    precision: Any  # one over the variance
+    log_likelihood: Any
+
+
+@dataclass(frozen=True)
+class Colony:
+    """The model for one breeding calendar. It is also a NumPyro model."""
+
+    calendar: Calendar
+
+    def __call__(self, given: tuple[Evidence, Whitening]) -> None:
+        data, whitening = given
+        anywhere = dist.ImproperUniform(dist.constraints.real_vector, (), whitening.centre.shape)
+        position, log_jacobian = whitening.position(numpyro.sample("z", anywhere))
+        numpyro.factor("uniform_prior", log_jacobian)
+        values = self.values(position, data.ranges, data.world)
+        numpyro.deterministic("values", values)
+        numpyro.factor("observed", self.predict(values, data).log_likelihood.sum())
+
+    def _balance(self, world: World, survival: Any) -> Balance:
+        return Balance(self.calendar, world.has_bred, world.usual_returns, survival)
+
+    def values(self, position: Any, ranges: Ranges, world: World) -> Any:
+        """Every parameter, from the positions of the free ones."""
+        position, is_free = position @ ranges.free, ranges.free.any(axis=0)
+        values = ranges.low + (ranges.high - ranges.low) * position
+        values = jnp.where(ranges.is_log, jnp.exp(values * ranges.is_log), values)
+        steady = self._balance(world, values[SURVIVAL])
+        least, most = steady.least_success(), steady.most_success()
+        success = jnp.where(
+            is_free[SUCCESS], least + (most - least) * position[SUCCESS], values[SUCCESS]
+        )
+        return values.at[SUCCESS].set(success)
+
+    def catchability(self, values: Any, world: World) -> Any:
+        """(fishery,)."""
+        return world.sharing @ values[SPREADS.stop : SPREADS.stop + world.sharing.shape[1]]
+
+    def deadliness(self, values: Any, world: World) -> Any:
+        """The share of birds that each fishery kills for each unit of overlap."""
+        return self.catchability(values, world) * world.multipliers
+
+    def course(self, values: Any, world: World, start: Birds | None = None) -> tuple[Course, Birds]:
+        """By default from the unfished equilibrium."""
+        steady = self._balance(world, values[SURVIVAL])
+        vitals, unfished = equilibrium(steady, values[PAIRS], values[SUCCESS], values[COMPENSATION])
+        climate = world.departures @ values[SPREADS.stop + world.sharing.shape[1] :]
+        caught = jnp.tensordot(self.deadliness(values, world), world.overlap, 1)
+        return simulate(
+            self.calendar, vitals, start or unfished, Forcing(caught, climate, world.returns)
+        )
+
+    def quantities(self, course: Course) -> Any:
+        """(quantity, year). That of the young is by the year of their egg, and NaN until known."""
+        years = self.calendar.juvenile_years
+        adults, young = course.birds[:, :4].sum(axis=(1, 2)), course.young
+
+        def of_cohort(later: Any, earlier: Any, wait: int) -> Any:
+            known = _share(later[wait:], earlier[: len(later[wait:])])
+            return jnp.pad(known, (0, len(later) - len(known)), constant_values=jnp.nan)
+
+        return jnp.stack(
+            [
+                course.pairs,
+                course.chicks,
+                _share(course.chicks, course.pairs),
+                _share(adults[:, -1], adults[:, 0]),
+                of_cohort(course.yearlings, course.chicks, 1),
+                of_cohort(young[:, years - 1], young[:, 0], years - 1),
+            ]
+        )
+
+    def rates(self, values: Any, course: Course, data: Evidence) -> Any:
+        """This colony's birds per 1,000 units of effort, as observers would report them."""
+        if (reports := data.reports) is None:
+            return jnp.zeros(0)
+        met = (course.exposed[reports.year, :, :, reports.month] * reports.weight).sum(axis=(1, 2))
+        return reports.fishery @ self.catchability(values, data.world) * (reports.in_report @ met)
+
+    def predict(self, values: Any, data: Evidence) -> Prediction:
+        course, counted = self.course(values, data.world)[0], len(COUNTED)
+        known = ~jnp.isnan(data.values)
+        predicted, observed, errors = (
+            jnp.where(known, array, 0.5)
+            for array in (self.quantities(course), data.values, data.errors)
+        )
+        spread = jnp.hypot(errors[:counted], values[SPREADS, None])
+        counts = _normal(predicted[:counted], observed[:counted], spread)
+        shares = _binomial(predicted[counted:], observed[counted:], errors[counted:])
+
+        rate, (reported, sd, log_sd) = self.rates(values, course, data), data.rates.T
+        plain = ~jnp.isnan(sd)
+        rates = _normal(
+            jnp.where(plain, rate, jnp.log(rate + 1e-100)),
+            jnp.where(plain, reported, jnp.log(reported + plain)),
+            jnp.where(plain, sd, log_sd),
+        )
+        return Prediction(
+            *(
+                jnp.concatenate([(jnp.concatenate([a, b]) * known).ravel(), c])
+                for a, b, c in zip(counts, shares, rates, strict=True)
+            )
+        )
+
+
+def _share(part: Any, whole: Any) -> Any:
+    """Zero, not NaN, where there are no birds left."""
+    return part / jnp.maximum(whole, 1e-100)
+
+
+def _normal(predicted: Any, observed: Any, sd: Any) -> Prediction:
+    return Prediction(predicted, 1 / sd**2, dist.Normal(predicted, sd).log_prob(observed))
+
+
+def _binomial(chance: Any, share: Any, birds: Any) -> Prediction:
+    """The count of survivors need not be whole."""
+    chance, lived, died = jnp.clip(chance, 1e-100, 1 - 1e-12), birds * share, birds * (1 - share)
+    ways = gammaln(birds + 1) - gammaln(lived + 1) - gammaln(died + 1)
+    return Prediction(
+        chance,
+        birds / (chance * (1 - chance)),
+        ways + lived * jnp.log(chance) + died * jnp.log1p(-chance),
+    )

@@ -1,0 +1,229 @@
+"""``Study``: everything that is known of one colony, checked, and made into the model's arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import limits
+from ..density.relative import as_density
+from ..effort.footprint import Effort, Footprint, Years
+from ..effort.records import fishery_name
+from ..grid import Floats
+from ..messages import InputError, Problems, choose, listing, warn
+from . import tables
+from .categories import maps_of
+from .exposure import Exposure, check_years
+from .life import LifeHistory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A colony, the fisheries that its birds meet, and what has been observed of it.
+
+    ``dataclasses.replace`` gives the study with one thing changed.
+
+    Parameters
+    ----------
+    life : LifeHistory
+    density : xarray.DataArray
+        From ``read_density``, with a map for each category of bird in place of each species.
+    effort : pandas.DataFrame
+        From ``read_records``: every fishery's effort, in every year.
+    years : (first, last)
+        The population is unfished, and at equilibrium, when the first begins.
+    series, bycatch : path or DataFrame, optional
+        Counts and survival by year; and reported bycatch rates.
+    categories : dict, optional
+        The name of the map of each category, where the maps are not named for them.
+    covariates : dict, optional
+        By name, the values by year of each thing that acts on chick mortality.
+    baselines : dict, optional
+        Each covariate's value in the unfished population. By default its mean.
+    active : dict, optional
+        The years in which a fishery fished. Any other year may be without effort.
+    proxies : dict, optional
+        For a fishery, another whose catchability it shares.
+    mortality_multipliers : dict, optional
+        For a fishery, the birds killed for each one that observers would report. By default 1.
+    fixed : dict, optional
+        The values of parameters that are not to be estimated, by their names in ``parameters()``.
+    simulated : bool
+        Label every result as simulated.
+    """
+
+    life: LifeHistory
+    density: xr.DataArray
+    effort: Effort
+    _: KW_ONLY
+    years: Years
+    series: Any = None
+    bycatch: Any = None
+    categories: Mapping[str, str] = field(default_factory=dict)
+    covariates: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    baselines: Mapping[str, float] = field(default_factory=dict)
+    active: Mapping[str, Collection[int]] = field(default_factory=dict)
+    proxies: Mapping[str, str] = field(default_factory=dict)
+    mortality_multipliers: Mapping[str, float] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        years = np.ravel(self.years).tolist()
+        if (
+            not (len(years) == 2 and all(isinstance(y, Integral) for y in years))
+            or years[0] >= years[1]
+        ):
+            raise InputError(f"years is {self.years!r}. Give the first and a later last year.")
+        limits.refuse_past(len(self._years), limits.YEARS, "there are {} years", "Give fewer.")
+        problems = Problems()
+        for name, read in (("series", tables.read_series), ("bycatch", tables.read_bycatch)):
+            if (source := getattr(self, name)) is not None:
+                with problems.gather():
+                    object.__setattr__(self, name, read(source))
+        for name in ("_exposure", "_footprint", "_departures"):
+            with problems.gather():
+                getattr(self, name)
+        problems.check()
+        for name in ("_sharing", "_multipliers", "_overlap", "_reported"):
+            with problems.gather():
+                getattr(self, name)
+        problems.check()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study{' of simulated data' * self._simulated}: {self.years[0]} to {self.years[1]}; "
+            f"{listing(self._fisheries)}>"
+        )
+
+    @property
+    def _years(self) -> range:
+        return range(self.years[0], self.years[1] + 1)
+
+    @property
+    def _simulated(self) -> bool:
+        return self.simulated or "simulated" in self.density.coords
+
+    @cached_property
+    def _exposure(self) -> Exposure:
+        density = as_density(self.density)
+        names = [str(name) for name in density.species.values]
+        return Exposure(self.life, density, maps_of(names, self.categories))
+
+    @cached_property
+    def _footprint(self) -> Footprint:
+        return Footprint.total(self.effort).grouped(["fishery", "year"])
+
+    @property
+    def _fisheries(self) -> list[str]:
+        return self._footprint.fisheries
+
+    def _by_fishery(self, given: Mapping[str, Any], option: str) -> dict[str, Any]:
+        problems, found = Problems(), {}
+        for name, value in given.items():
+            with problems.gather(f"{option}: "):
+                found[fishery_name(name, self._fisheries)] = value
+        problems.check()
+        return found
+
+    @cached_property
+    def _overlap(self) -> Floats:
+        """(fishery, year, category, sex, month)."""
+        needed = range(self.years[0], self.years[1] + 1 + (self.life.first_month > 1))
+        check_years(self._footprint, needed, self._by_fishery(self.active, "active"))
+        return self._exposure.by_year(self._footprint, self._years)
+
+    @cached_property
+    def _sharing(self) -> pd.DataFrame:
+        """One-hot: each fishery, by the fisheries that have a catchability of their own."""
+        units = self._footprint.units
+        proxies = {
+            name: fishery_name(proxy, self._fisheries)
+            for name, proxy in self._by_fishery(self.proxies, "proxies").items()
+        }
+        Problems(
+            f"{name} cannot share the catchability of {proxy}. Its proxy must have a catchability "
+            f"of its own, and effort in {units[name]}."
+            for name, proxy in proxies.items()
+            if proxy in proxies or units[name] != units[proxy]
+        ).check()
+        owner = np.array([proxies.get(name, name) for name in self._fisheries])
+        shares = {name: owner == name for name in self._fisheries if name not in proxies}
+        return pd.DataFrame(shares, self._fisheries, dtype=float)
+
+    @cached_property
+    def _multipliers(self) -> Floats:
+        given = self._by_fishery(self.mortality_multipliers, "mortality_multipliers")
+        Problems(
+            f"the mortality multiplier of {name} is {value!r}. Give a number above 0."
+            for name, value in given.items()
+            if not (isinstance(value, Real) and 0 < float(value) < np.inf)
+        ).check()
+        return np.array([given.get(name, 1.0) for name in self._fisheries], float)
+
+    @cached_property
+    def _climate(self) -> pd.DataFrame:
+        """Each covariate by year, with gaps."""
+        climate = pd.DataFrame(index=self._years)
+        for name, values in self.covariates.items():
+            climate[name] = own = pd.to_numeric(pd.Series(values), errors="coerce").reindex(
+                self._years
+            )
+            if own.nunique() < 2 or np.isinf(own).any():
+                raise InputError(
+                    f"the covariate {name} does not vary from {self.years[0]} to {self.years[1]}, "
+                    "or is not finite. Give its numbers by year, or remove it."
+                )
+            if gaps := list(own.index[own.isna()]):
+                warn(f"The covariate {name} has no value, and so no effect, in {listing(gaps)}.")
+        return climate
+
+    @cached_property
+    def _baselines(self) -> pd.Series:
+        baselines = self._climate.mean()
+        for name, value in self.baselines.items():
+            if not (isinstance(value, Real) and np.isfinite(float(value))):
+                raise InputError(f"the baseline of {name} is {value!r}. Give a number.")
+            baselines[choose(name, self.covariates, "the covariate")] = value
+        return baselines
+
+    @cached_property
+    def _departures(self) -> pd.DataFrame:
+        return (self._climate - self._baselines).fillna(0.0)
+
+    @cached_property
+    def _reported(self) -> tuple[pd.DataFrame, Any] | None:
+        """The bycatch rates within the model's years, and their ``Reports``."""
+        if self.bycatch is None:
+            return None
+        problems, table = Problems(), self.bycatch.copy()
+        for row in table.itertuples():
+            with problems.gather(f"{row.place}: "):
+                table.loc[row.Index, "fishery"] = fishery_name(row.fishery, self._fisheries)
+        problems.check()
+        first, last = self._exposure.period(table, self._years)
+        if (outside := (first < 0) | (last >= 12 * len(self._years))).any():
+            warn(
+                "Bycatch rates beyond the model's years were set aside: "
+                f"{listing(table.place[outside], 3)}."
+            )
+        table = table[~outside].reset_index(drop=True)
+        if (unscaled := table["population_multiplier"].isna()).any():
+            warn(
+                f"{unscaled.sum()} bycatch rates have no population multiplier, so every bird in "
+                "them is taken to be of this colony. If the species has other colonies, "
+                "deaths are too high."
+            )
+        table = table.fillna({"population_multiplier": 1.0})
+        return (
+            (table, self._exposure.reports(self._footprint, table, self._years))
+            if len(table)
+            else None
+        )
