@@ -8,11 +8,11 @@ YEARS = range(2005, 2020)
 MARKED = 60  # each year
 STATES = "SFN"  # successful breeder, failed breeder, non-breeder
 SURVIVAL = 0.95
-BREEDS = np.array([0.85, 0.75, 0.6])  # next year
-SUCCESS = 0.65
+BREEDS = np.array([0.85, 0.75, 0.35])  # next year
+SUCCESS = np.array([0.8, 0.35, 0.55])  # of those that do
 INITIAL = [0.55, 0.3, 0.15]
-DETECTION = [0.95, 0.85, 0.5]
-ASSIGNMENT = [0.95, 0.85, 0.7]
+DETECTION = [0.85, 0.75, 0.5]
+ASSIGNMENT = [0.9, 0.8, 0.7]
 
 
 def main() -> None:

@@ -36,6 +36,7 @@ def saved(folder, content, name="a.txt"):
         ),
         "1 0 2 0 12\n0 1 1 0 3\n2 2 0 1 1",
         "1020 12\n0110 3\n2201 1",
+        "id,ch,n\n#1,1020,12\n#2,0110,3\n#3,2201,1\nTotal,,16",
         "a1,1,0,2,0,12\na2,0,1,1,0,3\na3,2,2,0,1,1",
         "# birds\nSightings at the colony\n\nring;sex;t1;t2;t3;t4;N\n"
         "a;f;1;0;2;0;12\nb;m;0;1;1;0;3\nc;f;2;2;0;1;1\n;;;;;;\n",
@@ -81,6 +82,8 @@ def test_losses_and_the_number_of_groups(tmp_path):
         ("120 1 0 1\n45 1 1 0\n7 0 1 1", "not clear which columns"),
         ("ch,t\n", "no histories"),
         ("ch,count\n101,2.5", "row 2: the count is '2.5'"),
+        ("#N/A,0,1\n1,1,0\n1,0,0", "row 1: occasion 1 is '#N/A'"),
+        ("ch;count\n101;2.000", "row 2: the count is '2.000'"),
         ("2002,2001\n1,1", "in order"),
         ("100\n010", "seen twice"),
         ("101 2;\n110 3\n111 4;", "row 2: .*semicolon"),

@@ -64,7 +64,7 @@ def _climb(likelihood: Likelihood, counts: Floats, at: Floats) -> tuple[float, F
 
     def cost(point: Floats, pull: float) -> tuple[float, Floats]:
         each, slope = likelihood(point)
-        return pull * (point @ point) / 2 - counts @ each, pull * point - slope
+        return float(pull * (point @ point) / 2 - counts @ each), pull * point - slope
 
     for pull, tolerance in ((0.05, 1e-9), (0.0, 1e-15)):
         options = {"ftol": tolerance, "gtol": 1e-7, "maxcor": 40, "maxiter": 3000}
@@ -85,7 +85,7 @@ def _derivatives(likelihood: Likelihood, at: Floats) -> tuple[Floats, Floats]:
 
 def _table(labels: list[Label], values: Floats, spread: Floats, redundant: Floats) -> pd.DataFrame:
     """Each row of ``spread`` is a logit's error, as a sum of independent standard errors."""
-    error, structural = np.linalg.norm(spread, axis=1), redundant.any(axis=1)
+    error, structural = np.linalg.norm(spread, axis=1), np.count_nonzero(redundant, axis=1) > 0
     at_limit = (error > _VAGUE) & (np.minimum(values, 1 - values) < _EDGE) & ~structural
     lost = (structural | (error > _VAGUE)) & ~at_limit
     names = np.array([_name(label) for label in labels])

@@ -21,6 +21,8 @@ from .plain import Rows, read_plain
 
 Source: TypeAlias = PathLike | pd.DataFrame | np.ndarray | Sequence[Any]
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
+# A row of codes that starts with #12 or #N/A is no comment.
+_COMMENT = re.compile(r"(?m)^[ \t]*(#(?!\w.*[,;\t ][0-9]\b).*|sep=.|```.*)$")
 
 
 def read_histories(
@@ -60,7 +62,7 @@ def _read_file(source: PathLike, groups: int | None) -> tuple[list[Record], int 
         rows = _sheet_rows(name, path)
     else:
         text = as_utf8(data, name).decode().rstrip("\x1a")
-        text = re.sub(r"(?m)^[ \t]*(#.*|sep=.|```.*)$", "", re.sub(r"\r+\n|\r", "\n", text))
+        text = _COMMENT.sub("", re.sub(r"\r+\n|\r", "\n", text))
         if looks_like_mark(text) or (path.suffix.lower() == ".inp" and ";" in text):
             return read_mark(name, text, groups), None
         rows = _text_rows(name, text)

@@ -38,11 +38,12 @@ class Histories:
 
 
 def whole(text: str) -> int | None:
+    """Not ``2.000``, which may be two thousand.
+
+    >>> whole("-3"), whole("2.0"), whole("2.5"), whole("2.000")
+    (-3, 2, None, None)
     """
-    >>> whole("-3"), whole("2.0"), whole("2.5")
-    (-3, 2, None)
-    """
-    found = re.fullmatch(r"([+-]?[0-9]{1,9})(\.0*)?", text)
+    found = re.fullmatch(r"([+-]?[0-9]{1,9})(\.0{0,2})?", text)
     return int(found[1]) if found else None
 
 
@@ -79,7 +80,7 @@ def encode(
     if seen.sum(1).max() < 2:
         raise InputError(f"{name}: no bird is seen twice. Add the resightings.")
     events, which = np.unique(events, axis=0, return_inverse=True)
-    counts = np.bincount(which.ravel(), np.abs(counts))
+    counts = np.bincount(which.ravel(), np.abs(counts)).astype(float)
     return Histories(events, counts, states, unknown is not None, first_year)
 
 

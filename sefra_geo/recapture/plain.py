@@ -8,17 +8,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..messages import InputError, listing, note
+from ..messages import InputError, listing, note, warn
 from ..read.files import name_key
 from .histories import CODE, UNSAMPLED, UNSEEN, Record, read_count, whole
 
 Rows = list[tuple[str, list[str]]]  # each row's place and cells
 _ROLES = {
     **dict.fromkeys(["id", "bird", "birdid", "ring", "band", "individual", "unnamed0"], "id"),
-    **dict.fromkeys(["count", "counts", "freq", "frequency", "birds", "eff"], "count"),
+    **dict.fromkeys(["count", "counts", "freq", "frequency", "birds", "number"], "count"),
     **dict.fromkeys(["history", "histories", "ch", "capturehistory"], "history"),
     "encounterhistory": "history",
 }
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _HEADING = re.compile(r"([^0-9]*)([0-9]{1,4})(?:[-/][0-9]+)?")
 _NAME_THEM = "Add a header that names the columns: id, count, and history or a year for each."
 
@@ -39,6 +40,9 @@ def read_plain(rows: Rows, *, headed: bool = False) -> tuple[list[Record], int |
         rows = rows[1:]
     header = rows[0] if headed or _is_header(rows) else None
     body = rows[1:] if header else rows
+    if body and any(name_key(cell) in _TOTALS for cell in body[-1][1]):
+        note(f"{body[-1][0]}: a row of totals was left out.")
+        body = body[:-1]
     if not body:
         return [], None
     for place, cells in body:
@@ -72,11 +76,12 @@ def _is_header(rows: Rows) -> bool:
     if any(name_key(cell) in _ROLES for cell in cells):
         return True
     found = [match for cell in cells if (match := _HEADING.fullmatch(cell))]
-    if len(found) < 2 or not all(0 < int(b[2]) - int(a[2]) < 10 for a, b in pairwise(found)):
+    steps = [abs(int(b[2]) - int(a[2])) for a, b in pairwise(found)]
+    if not steps or 2 * sum(0 < step < 10 for step in steps) <= len(steps):
         return False
     if len({match[1] for match in found}) > 1:
         return False
-    if found[0][1] or int(found[0][2]) > 1800:
+    if found[0][1] or all(1800 < int(match[2]) < 2200 for match in found):
         return True
     counting = [match[0] for match in found] == [str(n + 1) for n in range(len(found))]
     return counting and len(found) > 2 and not any(found[-1][0] in row for _, row in rows[1:])
@@ -101,7 +106,11 @@ def _named(place: str, names: list[str], width: int) -> Columns:
         if not roles[at] and "history" not in roles and (match := _HEADING.fullmatch(name))
     }
     if unused := [name for at, name in enumerate(names) if name and not (roles[at] or at in dated)]:
-        note(f"{place}: the columns {listing(unused)} were not used.")
+        said = f"{place}: the columns {listing(unused)} were not used."
+        if count is None and "id" not in roles:
+            warn(f"{said} Each row was taken as one bird. If one is a count, head it count.")
+        else:
+            note(said)
     if "history" in roles:
         return Columns([roles.index("history")], count)
     numbers = [int(match[2]) for match in dated.values()]

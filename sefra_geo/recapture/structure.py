@@ -94,6 +94,7 @@ class Block:
     def reported(self, states: tuple[str, ...]) -> Iterator[tuple[Label, tuple[int, int, int]]]:
         """Each probability that can differ from the others, and where it is."""
         by_state, time, _ = self.structure
+        state: str | None
         for row, outcome in np.ndindex(self.free.shape):
             if self.name == "transition":
                 state, to_state = states[row], states[outcome]
