@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from making import sefra, text
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 
 import sefra_geo as sg
 from sefra_geo.messages import recording
@@ -152,7 +152,8 @@ def test_the_example_gives_its_truth_to_the_population_model(tmp_path):
         series = fit.survival_series()
     assert list(series) == ["quantity", "year", "value", "sd"]
     assert series["year"].between(2005, 2018).all()
-    assert (abs(series["value"] - 0.95) < 4 * series["sd"]).all()
+    value = series["value"]  # errors are normal on the logit scale, and lopsided near 1
+    assert (abs(logit(value) - logit(0.95)) < 3 * series["sd"] / (value * (1 - value))).all()
     rates = fit.return_rates(successful="S", failed="F")
     assert list(rates["return_failed"]) == list(range(2006, 2020))
 

@@ -22,7 +22,7 @@ from .plain import Rows, read_plain
 Source: TypeAlias = PathLike | pd.DataFrame | np.ndarray | Sequence[Any]
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
 # A row of codes that starts with #12 or #N/A is no comment.
-_COMMENT = re.compile(r"(?m)^[ \t]*(#(?!\w.*[,;\t ][0-9]\b).*|sep=.|```.*)$")
+_COMMENT = re.compile(r"(?m)^[ \t]*(#(?!\w.*[0-9]).*|sep=.|```.*)$")
 
 
 def read_histories(
