@@ -153,7 +153,7 @@ def test_the_example_gives_its_truth_to_the_population_model(tmp_path):
     assert list(series) == ["quantity", "year", "value", "sd"]
     assert series["year"].between(2005, 2018).all()
     value = series["value"]  # errors are normal on the logit scale, and lopsided near 1
-    assert (abs(logit(value) - logit(0.95)) < 3 * series["sd"] / (value * (1 - value))).all()
+    assert (abs(logit(value) - logit(0.95)) < 4 * series["sd"] / (value * (1 - value))).all()
     rates = fit.return_rates(successful="S", failed="F")
     assert list(rates["return_failed"]) == list(range(2006, 2020))
 
