@@ -30,6 +30,7 @@ class Life:
     season: int = 7
     return_failed: float = 0.75
     return_successful: float = 0.85
+    return_nonbreeding: float | None = None
     juvenile_years: int = 5
     has_bred: tuple[float, ...] = (0, 0, 0, 0, 0, 0, 0.1, 0.3, 0.55, 0.75, 0.9, 1)
     juvenile_mortality: float = np.nan  # these two are found by `settled`
@@ -73,6 +74,7 @@ def one_year(life: Life, birds: Birds, caught: list[dict], climate: float) -> tu
     crowding = (total / life.birds) ** life.juvenile_compensation
     juvenile = adult + (life.juvenile_mortality - adult) * crowding
 
+    resting = {key: number for key, number in birds.items() if key[0] in ADULTS[2:]}
     birds = defaultdict(float, birds)
     for category, sex, age in [key for key in birds if key[0] == "breeding"]:
         unmated = birds[category, sex, age] * (1 - pairs / breeders[sex])
@@ -81,6 +83,7 @@ def one_year(life: Life, birds: Birds, caught: list[dict], climate: float) -> tu
     record = {"pairs": pairs, "exposed": [], "start": dict(birds)}
     for month in range(12):
         birds, exposed = one_month(life, birds, caught[month], chick, juvenile)
+        resting, _ = one_month(life, resting, caught[month], chick, juvenile)
         record["exposed"].append(exposed)
         if month + 1 == life.season:
             record["chicks"] = count(birds, "breeding", sex="female")
@@ -95,6 +98,9 @@ def one_year(life: Life, birds: Birds, caught: list[dict], climate: float) -> tu
     for (category, sex, age), number in birds.items():
         if category in ADULTS:
             breeds = life.return_failed if category == ADULTS[2] else life.return_successful
+            if life.return_nonbreeding is not None and number:
+                rested = resting[category, sex, age] / number
+                breeds += (life.return_nonbreeding - breeds) * rested
         else:
             breeds = (life.has_bred[age + 1] - life.has_bred[age]) / (1 - life.has_bred[age])
             category = "juvenile" if age == 0 else "immature"

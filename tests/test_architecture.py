@@ -74,15 +74,19 @@ def test_the_model_imports_no_reader_and_no_polygon():
     assert [(a, b) for a, b in INTERNAL if part(a) == "model" and part(b) in barred] == []
 
 
-def test_only_the_model_and_its_sampler_import_jax():
+def test_only_the_models_and_their_sampler_import_jax():
     users = {
         module
         for module, names in IMPORTS.items()
         if any(name.split(".")[0] in ("jax", "numpyro") for name in names)
     }
     modules = ("likelihood", "sampler", "tracing", "compiling", "randomness")
-    users.remove("sefra_geo.recapture.likelihood")
-    assert users == {f"sefra_geo.model.{name}" for name in modules}
+    others = ("dynamics", "engine", "likelihood", "whitening")
+    assert users == {
+        *(f"sefra_geo.model.{name}" for name in modules),
+        *(f"sefra_geo.population.{name}" for name in others),
+        "sefra_geo.recapture.likelihood",
+    }
 
 
 RASTER_WORK = """

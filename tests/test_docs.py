@@ -9,6 +9,7 @@ import pytest
 from pydantic import BaseModel
 
 import sefra_geo as sg
+from sefra_geo.assessment.population import PopulationSettings
 from sefra_geo.assessment.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -74,8 +75,12 @@ def keys(annotation):
         yield from keys(inner)
 
 
-def test_every_key_of_the_assessment_file_is_described():
-    page = "docs/assessment-file.md"
-    assert [key for key in keys(Settings) if not re.search(rf"`\[?{key}\b", text_of(page))] == []
+@pytest.mark.parametrize(
+    ("settings", "page"),
+    [(Settings, "docs/assessment-file.md"), (PopulationSettings, "docs/population-file.md")],
+)
+def test_every_key_of_a_settings_file_is_described(settings, page):
+    text = text_of(page) + text_of("docs/assessment-file.md")
+    assert [key for key in keys(settings) if not re.search(rf"`\[?{key}\b", text)] == []
     for code, _ in blocks(page, "toml"):
         tomllib.loads(code)

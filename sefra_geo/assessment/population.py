@@ -20,6 +20,7 @@ from ..periods import month_number
 from ..population import LifeHistory, Study
 from ..population.exposure import with_multipliers
 from ..population.fitted import METHODS
+from ..population.life import RETURNS
 from ..population.tables import read_bycatch, read_covariates, read_series
 from ..read.files import PathLike
 from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
@@ -64,12 +65,13 @@ class LifeSettings(Section):
     recruitment: dict[int, float]
     return_successful: Any
     return_failed: Any
+    return_nonbreeding: Any = None
     juvenile_years: int | None = None
     p_nest: Any = 0.0
 
     def read(self) -> LifeHistory:
         given = dict(self)
-        for name in ("return_successful", "return_failed"):
+        for name in RETURNS:
             if isinstance(given[name], dict):
                 given[name] = {int(y) if y.isdecimal() else y: v for y, v in given[name].items()}
         return LifeHistory(**given)

@@ -67,7 +67,7 @@ def demo(out: Folder = Path("sefra-demo")) -> None:
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Copy the example into a folder, as a commented starting point."""
+    """Copy the examples, assessment.toml and population.toml, as commented starting points."""
     from ..assessment.example import copy_example
 
     with reporting():

@@ -106,7 +106,7 @@ def cpu_options() -> dict[str, str | bool]:
         try:
             nothing.compile(options)
             break
-        except jax.errors.JaxRuntimeError:
+        except jax.errors.JaxRuntimeError as error:
             named = [name for name in options if name in str(error)]
             options = {name: options[name] for name in options if named and name not in named}
     return options

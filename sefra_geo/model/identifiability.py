@@ -11,6 +11,7 @@ from ..grid import Floats
 from ..messages import listing, warn
 
 _INVOLVED = 0.05  # the share of a parameter's direction that must be unmeasured
+_BLIND = 1e-6  # times the least: so little information is none, and then a far smaller share counts
 
 
 def unidentified(information: Floats, names: Sequence[str], least: float) -> np.ndarray:
@@ -21,10 +22,12 @@ def unidentified(information: Floats, names: Sequence[str], least: float) -> np.
     if not len(names):
         return np.zeros(0, bool)
     amounts, directions = np.linalg.eigh(information)
-    weak = directions[:, amounts < least]
-    together = np.abs(weak @ weak.T) > _INVOLVED
-    involved = together.diagonal()
-    group = connected_components(together & involved & involved[:, None])[1]
+    weak, flat = (directions[:, amounts < limit] for limit in (least, least * _BLIND))
+    involved = ((weak**2).sum(axis=1) > _INVOLVED) | ((flat**2).sum(axis=1) > 1e-4)
+    drifts = (
+        weak / np.maximum(np.linalg.norm(weak, axis=1, keepdims=True), 1e-300) * involved[:, None]
+    )
+    group = connected_components(np.abs(drifts @ drifts.T) > 0.3)[1]
     groups = [np.array(names)[group == number] for number in np.unique(group[involved])]
     if alone := [members[0] for members in groups if len(members) == 1]:
         warn(f"The data say next to nothing of {listing(alone)}. Do not rely on those estimates.")

@@ -64,6 +64,7 @@ def trace(
             potential_fn=energy,
             step_size=0.3,
             adapt_mass_matrix=False,
+            max_tree_depth=getattr(model, "tree_depth", 10),
             target_accept_prob=acceptance,
         )
 

@@ -123,7 +123,7 @@ def _population(results: Results, code: str, growth: float) -> tuple[Vitals, Bir
     vitals = Vitals(adult, adult + extra, adult, 0 * pairs, 0 * pairs, pairs, birds, has_bred)
     reached = np.array([1] * 4 + [whole] * (len(CATEGORIES) - 4))[:, None, None] * np.ones((2, 12))
     caught = -np.expm1(-then / 12)[:, None, None, None] * reached
-    return vitals, start, Forcing(caught, 0 * pairs, np.outer(returns, ones))
+    return vitals, start, Forcing(caught, 0 * pairs, returns[:, None, None] * np.ones((2, 2)))
 
 
 def _fishing_mortality(share: Floats, natural: Floats, code: str) -> Floats:

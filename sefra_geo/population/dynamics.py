@@ -73,11 +73,13 @@ def simulate(
     def one_year(birds: Birds, given: tuple[_Odds, Any, Any]) -> tuple[Birds, tuple[_Year, Any]]:
         odds, climate, returns = given
         year, end = _begin(season, vitals, birds, odds, climate), _MONTH[-1:]
-        rested = jnp.stack(_adults(season, year, odds.lasting, end)[2:])[..., 0]
+        adults = jnp.stack(_adults(season, year, odds.lasting, end)[2:])[..., 0]
+        rested = birds.resting * odds.lasting[2:4, :, -1]
+        returning = returns[0, :, None] * (adults - rested) + returns[1, :, None] * rested
         grown = _young(calendar, vitals, year, odds.lasting, end, birds.young, ages)[..., 0]
         older = jnp.pad((grown * (1 - recruiting))[:, :-1], ((0, 0), (1, 0)))
-        breeders = (returns[:, None] * rested).sum(axis=0) + (grown * recruiting).sum(axis=1)
-        return Birds(breeders, (1 - returns)[:, None] * rested, older), (year, grown.sum(axis=0))
+        breeders = returning.sum(axis=0) + (grown * recruiting).sum(axis=1)
+        return Birds(breeders, adults - returning, older), (year, grown.sum(axis=0))
 
     # The young of many ages share their rates, so four ages stand for all within a year.
     typical = np.array([0, 1, 2, calendar.juvenile_years])

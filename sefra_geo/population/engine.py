@@ -107,8 +107,16 @@ def _search(objective: Callable[[Floats], Any], x: Floats, low: Floats) -> tuple
 def explore(
     calendar: Calendar, data: Evidence, centre: Floats, covariance: Floats, sampling: Sampling
 ) -> Draws:
-    """NUTS, given roughly where the posterior lies."""
-    return sample(Colony(calendar), (data, Whitening.about(centre, covariance)), **vars(sampling))
+    """NUTS, given roughly where the posterior lies. A poor pass shows the next where to look."""
+    for acceptance in (0.8, 0.9, 0.97):
+        given = data, Whitening.about(centre, covariance)
+        drawn = sample(Colony(calendar), given, once_at=acceptance, **vars(sampling))
+        if drawn.sound:
+            break
+        position = drawn.values["position"].reshape(-1, len(centre))
+        centre, spread = position.mean(axis=0), np.atleast_2d(np.cov(position.T))
+        covariance = spread + 1e-4 * covariance  # never singular, even if a chain stuck
+    return drawn
 
 
 def _numbers(course: Course) -> dict[str, Any]:

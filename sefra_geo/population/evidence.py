@@ -21,12 +21,12 @@ class World(NamedTuple):
     """All that a population's course depends on, but for its parameters."""
 
     has_bred: Any  # (age,)
-    usual_returns: Any  # (2,)
+    usual_returns: Any  # (bred or rested, last failed or succeeded)
     sharing: Any  # (fishery, catchability), one-hot
     multipliers: Any  # (fishery,)
     overlap: Any  # (fishery, year, category, sex, month)
     departures: Any  # (year, covariate)
-    returns: Any  # (year, 2), at the start of the next
+    returns: Any  # (year, 2, 2), at the start of the next
 
 
 class Evidence(NamedTuple):

@@ -18,19 +18,18 @@ from ..grid import Floats
 from ..messages import InputError, choose, listing, warn
 from ..model.diagnostics import report_convergence
 from ..model.estimate import Sampling
-from ..model.identifiability import unidentified
 from ..model.summary import STATISTICS, columns
 from .categories import CATEGORIES
 from .evidence import Evidence, World, cells, evidence, fitted_series
 from .futures import check_catch, declined, future
-from .parameters import SPREADS, Parameters, parameters
+from .judging import UNIFORM, estimates, nudged, report_conflict, report_instability
+from .parameters import parameters
 from .study import Study
 from .tables import QUANTITIES
 from .terms import Birds
 
 METHODS = ("nuts", "ml")
 _KEYS = ("fishery", "year", "category")
-_UNIFORM = 12  # the information in knowing only that a parameter lies within its range
 
 
 @functools.cache
@@ -83,41 +82,25 @@ def fit(
     check_catch(data.world, best.values[None], study._fisheries, study.years[0], study.life)
     if not best.settled:
         warn("Searches from different starts disagree, so a better fit may exist. Fix a parameter.")
-    table = _estimates(known, best.position, best.values, best.information)
+    table = estimates(known, best.position, best.values, best.information)
     figures = {"deviance": best.deviance, "aic": best.deviance + 2 * len(known.free)}
     values = best.values[None]
     if method == "nuts" and len(known.free):
-        covariance = np.linalg.inv(best.information + _UNIFORM * np.eye(len(known.free)))
+        # A series of n years tells of the logarithm of its spread about as 2n would of a mean.
+        counts = (
+            series["quantity"].value_counts().rename("sd.{}".format).reindex(known.free).fillna(0)
+        )
+        spans = known.ranges.free @ (known.ranges.high - known.ranges.low)
+        covariance = np.linalg.inv(best.information + np.diag(UNIFORM + 2 * counts * spans**2))
         drawn = engine().explore(calendar, data, best.position, covariance, sampling)
         values = drawn.values["values"].reshape(-1, len(known.names))
         mixing = {"max_rhat": drawn.max_rhat, "min_ess": drawn.min_ess}
         figures |= mixing | {"divergences": int(drawn.stats["diverging"].sum())}
         report_convergence(figures)
-    return PopulationFit(study, figures, series, data, table, values)
-
-
-def _estimates(
-    known: Parameters, position: Floats, values: Floats, information: Floats
-) -> pd.DataFrame:
-    """Each parameter's best value, and how far that can be trusted."""
-    free, status = known.free, pd.Series("fixed", known.names)
-    is_catch, judged = known.is_catchability, ~free.isin(known.names[SPREADS])
-    # A catchability is judged against all the fishing, not against a catch of every bird.
-    span = np.where(is_catch, 2 * max(position[is_catch].sum(), 0.005), 1)
-    scaled = (information * np.outer(span, span))[np.ix_(judged, judged)]
-    vague = free[judged][unidentified(scaled, list(free[judged]), _UNIFORM)]
-    ended = free[(position < np.where(is_catch, 1e-10, 1e-5)) | (position > 1 - 1e-5)].difference(
-        vague, sort=False
-    )
-    status[free], status[ended], status[vague] = "estimated", "at its limit", "not identified"
-    if limited := [
-        f"{name} ({values[known.names.get_loc(name)]:.3g})"
-        for name in ended
-        if not name.startswith("sd.")
-    ]:
-        warn(f"These estimates are at the end of their range: {listing(limited)}.")
-    table = pd.DataFrame({"parameter": known.names, "status": status.values, "estimate": values})
-    return table[known.shown]
+        report_conflict(table, values)
+    fitted = PopulationFit(study, figures, series, data, table, values)
+    report_instability(fitted._run(nudged(data.world))["breeding_pairs"], known)
+    return fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -68,7 +68,7 @@ def future(
     for given_name, value in covariates.items():
         name = choose(given_name, names, "the covariate")
         departures[:, names.index(name)] = _yearly(value, years, name) - study._baselines[name]
-    returns = np.tile(past.returns[-recent:].mean(axis=0), (years, 1))
+    returns = np.tile(past.returns[-recent:].mean(axis=0), (years, 1, 1))
     return past._replace(overlap=overlap, departures=departures, returns=returns)
 
 

@@ -13,7 +13,7 @@ from ..grid import Floats
 from ..messages import InputError, Problems
 
 _OLDEST_RECRUIT = 60
-_RETURNS = ("return_failed", "return_successful")
+RETURNS = ("return_failed", "return_successful", "return_nonbreeding")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,9 @@ class LifeHistory:
     return_successful, return_failed : float or dict
         The chance that an adult breeds in a year, by how its last attempt ended. Given by year,
         their mean holds for the other years and for the unfished population.
+    return_nonbreeding : float or dict, optional
+        The same after a year off, which a biennial breeder needs. By default the rate of the last
+        attempt goes on applying, as in the paper.
     juvenile_years : int, optional
         The age at which natural mortality falls to the adults'. By default 5, or the age of the
         first recruits if that is lower.
@@ -42,7 +45,7 @@ class LifeHistory:
     --------
     >>> biennial = LifeHistory(
     ...     first_month=1, season_months=12, recruitment={8: 0.2, 10: 0.7, 12: 1},
-    ...     return_successful=0.05, return_failed=0.8,
+    ...     return_successful=0.02, return_failed=0.8, return_nonbreeding=0.85,
     ... )
     """
 
@@ -51,6 +54,7 @@ class LifeHistory:
     recruitment: Mapping[int, float]
     return_successful: float | Mapping[int, float]
     return_failed: float | Mapping[int, float]
+    return_nonbreeding: float | Mapping[int, float] | None = None
     juvenile_years: int | None = None
     p_nest: float | Sequence[float] = 0.0
 
@@ -59,7 +63,7 @@ class LifeHistory:
         for name in ("first_month", "season_months"):
             if not _is_whole(value := getattr(self, name), 1, 12):
                 problems.append(f"{name} is {value!r}. Give a whole number from 1 to 12.")
-        for name in _RETURNS:
+        for name in RETURNS[: 2 + (self.return_nonbreeding is not None)]:
             rates = getattr(self, name)
             if not isinstance(rates, Real):
                 rates = _by_number(rates, name, "year", 1000, 3000, problems).values()
@@ -76,6 +80,12 @@ class LifeHistory:
                 "it never falls, and it ends at 1."
             )
         first = min(age for age, share in ogive.items() if share)
+        if self.return_nonbreeding is None and (least := self._returns().min()) < 0.3:
+            raise InputError(
+                f"a return rate is {least:g}, and would go on applying after every year off, so "
+                "those birds would hardly breed again. Give return_nonbreeding, the chance of "
+                "breeding after a year off."
+            )
         if first < 2:
             raise InputError("recruitment starts at the age of 1. The youngest possible is 2.")
         if self.juvenile_years is not None and not _is_whole(self.juvenile_years, 2, first):
@@ -99,13 +109,15 @@ class LifeHistory:
         return shares[: shares.argmax() + 1]
 
     def _returns(self, years: Sequence[int] = (0,)) -> Floats:
-        """(year, 2): after failure and after success. By default, for no year in particular."""
-        columns = []
-        for rates in (getattr(self, name) for name in _RETURNS):
+        """(year, bred or rested, last failed or succeeded). By default, for no year at all."""
+        columns, bred = [], [self.return_failed, self.return_successful]
+        rested = bred if self.return_nonbreeding is None else [self.return_nonbreeding] * 2
+        rates: Any
+        for rates in (*bred, *rested):
             by_year = {0: rates} if isinstance(rates, Real) else dict(rates)
             usual = np.mean(list(by_year.values()))
             columns.append([by_year.get(year, usual) for year in years])
-        return np.array(columns, float).T
+        return np.array(columns, float).T.reshape(-1, 2, 2)
 
 
 def _is_whole(value: object, least: int, most: int) -> bool:
@@ -143,16 +155,16 @@ class Balance(NamedTuple):
 
     calendar: Calendar
     has_bred: Any  # by age
-    returns: Any  # after failure, and after success
+    returns: Any  # (bred or rested, last failed or succeeded)
     survival: Any  # of adults, for a year
 
     def resting(self, success: Any) -> tuple[Any, Any]:
         """The adults that do not breed this year: whose last attempt failed, and succeeded."""
         succeeded = success * self.survival ** (1 - self.calendar.season)
         failed, successful = (
-            ended * (1 - rate) / (1 - (1 - rate) * self.survival)
-            for ended, rate in zip(
-                (self.survival - succeeded, succeeded), self.returns, strict=True
+            ended * (1 - first) / (1 - (1 - later) * self.survival)
+            for ended, first, later in zip(
+                (self.survival - succeeded, succeeded), *self.returns, strict=True
             )
         )
         return failed, successful

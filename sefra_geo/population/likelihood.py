@@ -32,13 +32,14 @@ class Colony:
     """The model for one breeding calendar. It is also a NumPyro model."""
 
     calendar: Calendar
+    tree_depth: int = 6  # of NUTS: each step is dear, and a pass that needs more is badly whitened
 
     def __call__(self, given: tuple[Evidence, Whitening]) -> None:
         data, whitening = given
         anywhere = dist.ImproperUniform(dist.constraints.real_vector, (), whitening.centre.shape)
         position, log_jacobian = whitening.position(numpyro.sample("z", anywhere))
         numpyro.factor("uniform_prior", log_jacobian)
-        values = self.values(position, data.ranges, data.world)
+        values = self.values(numpyro.deterministic("position", position), data.ranges, data.world)
         numpyro.deterministic("values", values)
         numpyro.factor("observed", self.predict(values, data).log_likelihood.sum())
 
@@ -50,6 +51,8 @@ class Colony:
         position, is_free = position @ ranges.free, ranges.free.any(axis=0)
         values = ranges.low + (ranges.high - ranges.low) * position
         values = jnp.where(ranges.is_log, jnp.exp(values * ranges.is_log), values)
+        shares = values[COMPENSATION]
+        values = values.at[COMPENSATION].set(shares / (1 - shares * is_free[COMPENSATION]))
         steady = self._balance(world, values[SURVIVAL])
         least, most = steady.least_success(), steady.most_success()
         success = jnp.where(

@@ -60,8 +60,9 @@ def parameters(study: Study, observed: pd.DataFrame) -> Parameters:
         ),
         "adult_survival": (0, _SURVIVALS[-1], False, 0.5),
         "breeding_success": (0, 1, False, 0.5),
-        "juvenile_compensation": (0, 20, False, 0.1),
-        "chick_compensation": (0, 5, False, 0.1),
+        # These two are the odds of a share, so that 1, a straight line, is in mid-range.
+        "juvenile_compensation": (0, 20 / 21, False, 0.5),
+        "chick_compensation": (0, 5 / 6, False, 0.5),
         **{f"sd.{name}": _about(means.get(name), 1e-3, 3, 0.2) for name in COUNTED},
     }
     # Catchability is sought as a share of the birds, so that the unit of effort does not matter.

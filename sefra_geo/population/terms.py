@@ -32,7 +32,7 @@ class Forcing(NamedTuple):
 
     caught: Any  # (category, sex, month): the share of the birds alive at mid-month
     climate: Any  # the logarithm of the factor on chick mortality
-    returns: Any  # (after failure or success): at the start of the next year
+    returns: Any  # (bred or rested, last failed or succeeded): at the start of the next year
 
 
 class Course(NamedTuple):

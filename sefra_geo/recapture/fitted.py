@@ -60,12 +60,12 @@ class RecaptureFit:
         return series.reset_index(drop=True)
 
     def return_rates(
-        self, *, successful: str | int, failed: str | int
+        self, *, successful: str | int, failed: str | int, nonbreeding: str | int | None = None
     ) -> dict[str, float | dict[int, float]]:
         """``return_successful`` and ``return_failed``, for the population model's ``LifeHistory``.
 
         Each is the chance that a survivor is next in either of the two breeding states. By year,
-        the keys are the years of return.
+        the keys are the years of return. Naming the ``nonbreeding`` state adds its rate.
         """
         states = {
             "return_successful": self._state(successful),
@@ -73,9 +73,12 @@ class RecaptureFit:
         }
         if len(set(states.values())) == 1:
             raise InputError(f"successful and failed are both {failed!r}. Name two states.")
+        breeding = list(states.values())
+        if nonbreeding is not None:
+            states["return_nonbreeding"] = self._state(nonbreeding)
         moves, rates = self._rows("transition"), dict[str, float | dict[int, float]]()
         for name, state in states.items():
-            rows = moves[(moves["state"] == state) & moves["to_state"].isin(states.values())]
+            rows = moves[(moves["state"] == state) & moves["to_state"].isin(breeding)]
             sums = rows.groupby("year", dropna=False)["estimate"].sum(min_count=2).clip(upper=1)
             if sums.isna().all():
                 raise InputError(f"{name} is not identified. Fit a simpler model.")
