@@ -144,3 +144,11 @@ def test_the_population_file_works_multipliers_out_from_maps(tmp_path):
     edit(folder / "population.toml", "[fixed]", colonies + "\n[fixed]")
     found = sg.read_study(folder / "population.toml").bycatch["population_multiplier"]
     assert found.tolist() == pytest.approx([0.25] + [0.1] * 9)
+
+
+def test_the_population_file_takes_return_rates_by_year_and_numbers_as_text(tmp_path):
+    path = sg.copy_example(tmp_path) / "population.toml"
+    edit(path, "return_failed = 0.75", 'return_failed = { 1990 = 0.7, 1991 = "0.8" }')
+    edit(path, "first_month = 10", 'first_month = "October"')
+    life = sg.read_study(path).life
+    assert (life.first_month, life.return_failed) == (10, {1990: 0.7, 1991: 0.8})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,6 @@ from ..periods import month_number
 from ..population import LifeHistory, Study
 from ..population.exposure import with_multipliers
 from ..population.fitted import METHODS
-from ..population.life import RETURNS
 from ..population.tables import read_bycatch, read_covariates, read_series
 from ..read.files import PathLike
 from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
@@ -48,6 +48,20 @@ def _one_span_or_more(value: Any) -> Any:
     return value if isinstance(value, list) and any(isinstance(v, list) for v in value) else [value]
 
 
+def _unquoted(value: Any) -> Any:
+    """Numbers written as text, alone or in a list or table. TOML's keys are always text."""
+    if isinstance(value, dict):
+        return {_unquoted(key): _unquoted(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_unquoted(inner) for inner in value]
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", value):
+        return int(value) if value.isdecimal() else float(value)
+    return value
+
+
+Numbers = Annotated[Any, BeforeValidator(_unquoted)]
+
+
 def _undotted(table: Any) -> Any:
     """TOML reads ``catchability.trawl = 1`` as a table within a table."""
     if not isinstance(table, dict):
@@ -63,18 +77,14 @@ class LifeSettings(Section):
     first_month: Annotated[int, BeforeValidator(lambda month: month_number(str(month)) or month)]
     season_months: int
     recruitment: dict[int, float]
-    return_successful: Any
-    return_failed: Any
-    return_nonbreeding: Any = None
+    return_successful: Numbers
+    return_failed: Numbers
+    return_nonbreeding: Numbers = None
     juvenile_years: int | None = None
-    p_nest: Any = 0.0
+    p_nest: Numbers = 0.0
 
     def read(self) -> LifeHistory:
-        given = dict(self)
-        for name in RETURNS:
-            if isinstance(given[name], dict):
-                given[name] = {int(y) if y.isdecimal() else y: v for y, v in given[name].items()}
-        return LifeHistory(**given)
+        return LifeHistory(**dict(self))
 
 
 class FleetSettings(FisherySettings):

@@ -52,7 +52,7 @@ def attribution(fit: PopulationFit, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, 8, 4.2)
     fitted = _ribbon(ax, course, "breeding_pairs", color=INK, linewidth=2.2)
     _lines(ax, cases, "breeding_pairs", first={"as fitted": fitted}, shaded=False, beside=True)
-    _finish(ax, "Breeding pairs")
+    _finish(ax, "Breeding pairs", from_zero=False)
     style.heading(
         ax, "What each cause has cost", _statistic(course), simulated=fit.study._simulated
     )
@@ -74,7 +74,7 @@ def projections(
         raise InputError("no projection is given. Give at least one.")
     ax, first = style.axes(ax, 8, 4.2), next(iter(cases.values()))
     _lines(ax, cases, "breeding_pairs", beside=True)
-    _finish(ax, "Breeding pairs")
+    _finish(ax, "Breeding pairs", from_zero=False)
     ax.set_xlabel("Years from now" * ("species" in first), size=9)
     simulated = any("data" in table for table in cases.values())
     style.heading(ax, "Projections", _statistic(first), simulated=simulated)

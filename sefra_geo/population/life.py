@@ -13,7 +13,7 @@ from ..grid import Floats
 from ..messages import InputError, Problems
 
 _OLDEST_RECRUIT = 60
-RETURNS = ("return_failed", "return_successful", "return_nonbreeding")
+_RETURNS = ("return_failed", "return_successful", "return_nonbreeding")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ class LifeHistory:
         for name in ("first_month", "season_months"):
             if not _is_whole(value := getattr(self, name), 1, 12):
                 problems.append(f"{name} is {value!r}. Give a whole number from 1 to 12.")
-        for name in RETURNS[: 2 + (self.return_nonbreeding is not None)]:
+        for name in _RETURNS[: 2 + (self.return_nonbreeding is not None)]:
             rates = getattr(self, name)
             if not isinstance(rates, Real):
                 rates = _by_number(rates, name, "year", 1000, 3000, problems).values()
