@@ -26,7 +26,7 @@ def fit_and_project(folder: str) -> dict[str, Any]:
     effort.loc[(effort["fishery"] == "pelagic") & (effort["west"] < 100), "fishery"] = "western"
     study = replace(study, effort=effort)
     began = time.perf_counter()
-    sg.population.fit(study, method="ml")
+    sg.population.fit(study, intervals=False)
     fitted = time.perf_counter()
     fit = sg.population.fit(study, draws=250)
     fit.trajectory()

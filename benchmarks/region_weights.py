@@ -17,7 +17,7 @@ TARGETS = {5: 1, 0.1: 5}  # degrees: seconds
 
 def first_use(resolution: float, by: str) -> dict[str, float]:
     start = time.perf_counter()
-    regions.rfmo().weights(Grid(resolution), by=by)
+    regions.rfmo().shares(Grid(resolution), weights=by)
     return {"seconds": time.perf_counter() - start}
 
 

@@ -75,9 +75,7 @@ def _by_coverage(draws: xr.DataArray, regions: gpd.GeoDataFrame) -> list[np.ndar
 
 def _by_our_shares(draws: xr.DataArray, regions: gpd.GeoDataFrame) -> list[np.ndarray]:
     """Not timed. With the same shares of each cell, the answer should be ours."""
-    shares = sg.regions.rfmo()[list(regions["region"])].weights(
-        sg.Grid.of(sg.align(draws[0, 0])[0])
-    )
+    shares = sg.regions.rfmo()[list(regions["region"])].shares(sg.Grid.of(sg.align(draws[0, 0])[0]))
     return list(
         (draws.values.reshape(*draws.shape[:2], -1) @ shares.toarray().T).transpose(2, 0, 1)
     )

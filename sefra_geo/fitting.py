@@ -239,7 +239,7 @@ def fit_overlap(
 
 
 def borrow(
-    source: Fit | str,
+    lender: Fit | str,
     *,
     biology: Biology,
     methods: Mapping[str, str],
@@ -252,7 +252,7 @@ def borrow(
 
     Parameters
     ----------
-    source : Fit or "edwards2023"
+    lender : Fit or "edwards2023"
         An earlier fit, or Table 15 of that paper. Species borrow from the group of the same name.
     methods : dict
         Each fishery's method.
@@ -264,20 +264,20 @@ def borrow(
     seed : int
         For the paper's catchabilities. An earlier fit brings its own draws.
     """
-    if not isinstance(source, Fit):
-        choose(source, [PUBLISHED], "the source, which is not a Fit,")
+    if not isinstance(lender, Fit):
+        choose(lender, [PUBLISHED], "the lender, which is not a Fit,")
     names = list(biology.species.index if species is None else species)
     codes = set(biology._codes(names, ["species"] * len(names)))
     sampling = Sampling(seed=seed)
     plan = plan_to_borrow(
-        source._posterior if isinstance(source, Fit) else None,
+        lender._posterior if isinstance(lender, Fit) else None,
         [code for code in biology.species.index if code in codes],
         biology=biology,
         methods=naming.fishing_methods([], methods),
         proxies=proxies or {},
         sampling=sampling,
     )
-    return carry_out(plan, sampling, phi, isinstance(source, Fit) and source._simulated)
+    return carry_out(plan, sampling, phi, isinstance(lender, Fit) and lender._simulated)
 
 
 def carry_out(plan: Plan, sampling: Sampling, phi: float, simulated: bool) -> Fit:

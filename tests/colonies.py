@@ -63,4 +63,4 @@ def study(life=None, density=None, records=None, **options):
 
 
 def fit(*parts, **options):
-    return sg.population.fit(study(*parts, **options), method="ml")
+    return sg.population.fit(study(*parts, **options), intervals=False)

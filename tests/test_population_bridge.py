@@ -37,7 +37,7 @@ def fished():
 def test_without_deaths_it_grows_at_the_stated_share_of_r_max():
     unfished = results(0)
     for growth in (0.5, 0):
-        found = project(unfished, years=20, growth=growth)
+        found = project(unfished, n_years=20, growth=growth)
         rise = np.exp(growth * R_MAX * np.arange(21))
         assert_allclose(found["breeding_pairs_mean"], 3000 * rise, rtol=1e-8)
         assert_allclose(found["adults_mean"], 10000 * rise, rtol=1e-8)
@@ -45,7 +45,7 @@ def test_without_deaths_it_grows_at_the_stated_share_of_r_max():
 
 
 def test_it_starts_with_the_assessments_deaths_and_changes_as_euler_and_lotka_say(fished):
-    found = project(fished, "Gibson's albatross", years=20)
+    found = project(fished, "Gibson's albatross", n_years=20)
     deaths = fished.deaths().iloc[0]
     for statistic in ("mean", "lower", "upper"):
         assert found[f"deaths_{statistic}"][0] == pytest.approx(deaths[f"deaths_{statistic}"])
@@ -65,8 +65,8 @@ def test_it_starts_with_the_assessments_deaths_and_changes_as_euler_and_lotka_sa
 
 
 def test_a_scenario_starts_from_the_baselines_population_with_its_own_deaths(fished):
-    halved = project(sg.scenarios.apply(fished, sg.scenarios.scale(0.5)), years=20)
-    baseline = project(fished, years=20)
+    halved = project(sg.scenarios.apply(fished, sg.scenarios.scale(0.5)), n_years=20)
+    baseline = project(fished, n_years=20)
     assert halved["breeding_pairs_mean"][0] == pytest.approx(3000)
     assert halved["deaths_mean"][0] == pytest.approx(95)
     assert (halved["breeding_pairs_lower"] > baseline["breeding_pairs_lower"])[1:].all()
@@ -75,5 +75,5 @@ def test_a_scenario_starts_from_the_baselines_population_with_its_own_deaths(fis
 def test_a_catch_larger_than_the_population_is_refused(fished):
     with pytest.raises(InputError, match="catch of DIW is about as large as its population"):
         project(results(100 * fished.overlap.sum().item()))
-    with pytest.raises(InputError, match="years is 2,050"):
-        project(fished, years=2050)
+    with pytest.raises(InputError, match="n_years is 2,050"):
+        project(fished, n_years=2050)

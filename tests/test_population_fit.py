@@ -32,11 +32,11 @@ def study(example):
 
 @pytest.fixture(scope="module")
 def best(study):
-    return sg.population.fit(study, method="ml")
+    return sg.population.fit(study, intervals=False)
 
 
 def estimates(fitted):
-    return fitted.parameters().set_index("parameter")["estimate"]
+    return fitted.estimates().set_index("parameter")["estimate"]
 
 
 def truth(example):
@@ -56,7 +56,9 @@ def test_observations_without_error_give_back_the_truth_exactly(example, study):
     series = study.series.assign(value=exact.observed()["predicted_mean"])
     bycatch = study.bycatch.assign(birds_per_1000=exact.bycatch()["predicted_mean"] / 0.25)
     again = replace(study, series=series, bycatch=bycatch, fixed=spreads)
-    assert_allclose(estimates(sg.population.fit(again, method="ml"))[true.index], true, rtol=1e-3)
+    assert_allclose(
+        estimates(sg.population.fit(again, intervals=False))[true.index], true, rtol=1e-3
+    )
 
 
 def test_the_command_recovers_the_simulated_truth(example, tmp_path):
@@ -69,9 +71,7 @@ def test_the_command_recovers_the_simulated_truth(example, tmp_path):
         [],
         0,
     )
-    found = (
-        pd.read_csv(tmp_path / "parameters.csv").set_index("parameter").loc[truth(example).index]
-    )
+    found = pd.read_csv(tmp_path / "estimates.csv").set_index("parameter").loc[truth(example).index]
     spread = (found["value_upper"] - found["value_lower"]) / 3.92
     assert ((found["value_mean"] - truth(example)).abs() < 3 * spread).all()
     assert (spread < 0.35 * truth(example)).all()
@@ -95,11 +95,13 @@ def test_the_command_recovers_the_simulated_truth(example, tmp_path):
 def test_scaling_a_fleets_effort_scales_its_catchability_and_nothing_else(study, best, factor):
     """Michael et al. 2017, Table S3.1, (iv) and (v)."""
     more = study.effort["effort"] * np.where(study.effort["fishery"] == "illegal", factor, 1)
-    other = sg.population.fit(replace(study, effort=study.effort.assign(effort=more)), method="ml")
+    other = sg.population.fit(
+        replace(study, effort=study.effort.assign(effort=more)), intervals=False
+    )
     wanted = estimates(best)
     wanted["catchability.illegal"] /= factor
     assert_allclose(estimates(other), wanted, rtol=1e-4)
-    assert other.diagnostics["aic"] == pytest.approx(best.diagnostics["aic"], abs=1e-6)
+    assert other.aic == pytest.approx(best.aic, abs=1e-6)
     for column in ("breeding_pairs_mean", "deaths_mean"):
         assert_allclose(other.trajectory()[column], best.trajectory()[column], rtol=1e-4)
 
@@ -121,13 +123,12 @@ def test_the_deviance_and_aic_are_those_of_the_stated_distributions():
     fixed = VITALS | {"catchability.trawl": 0, "sd.breeding_pairs": 40, "sd.breeding_success": 0.1}
     parts = stats.norm.logpdf([5100, 0.5], [5000, 0.6], [50, 0.1]).sum()
     parts += stats.binom.logpmf([90, 24], [100, 25], 0.95).sum()
-    assert fit(series=series, fixed=fixed).diagnostics == pytest.approx(
-        {"deviance": -2 * parts, "aic": -2 * parts}
-    )
+    given = fit(series=series, fixed=fixed)
+    assert given.deviance == given.aic == pytest.approx(-2 * parts)
     del fixed["unfished_pairs"]
     free = fit(series=series, fixed=fixed)
     assert estimates(free)["unfished_pairs"] == pytest.approx(5100, rel=1e-6)
-    assert free.diagnostics["aic"] == pytest.approx(-2 * parts - 4 + 2)
+    assert free.aic == pytest.approx(-2 * parts - 4 + 2)
 
 
 def test_a_reported_rate_gives_the_catchability_by_arithmetic():
@@ -157,7 +158,7 @@ def test_fleets_that_fish_alike_are_reported_as_inseparable():
     records = effort(trawl=0.001, twin=0.004)
     with pytest.warns(SefraWarning, match=r"cannot separate catchability.trawl, catchability.twin"):
         both = fit(records=records, **options)
-    assert both.parameters()["status"].tolist()[-2:] == ["not identified"] * 2
+    assert both.estimates()["status"].tolist()[-2:] == ["not identified"] * 2
     shared = fit(records=records, proxies={"twin": "trawl"}, **options)
     assert estimates(shared)["catchability.trawl"] == pytest.approx(CELL * 2 / 5, rel=1e-4)
 
@@ -219,7 +220,7 @@ def test_bad_input_exits_with_its_cause_and_writes_nothing(example, tmp_path, ol
 
 def test_the_tristan_albatross_fits_as_the_manual_says(reference, tmp_path):
     page = (ROOT / "docs/population-model.md").read_text(encoding="utf-8")
-    toml = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1] + 'method = "ml"\n'
+    toml = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1] + "intervals = false\n"
     (tmp_path / "tristan.toml").write_text(toml, encoding="utf-8")
     for pattern in ("demography/tristan*", "effort/iccat/ICCAT_long*", "density/*/*dabbenena*"):
         for path in (reference / "data").glob(pattern):

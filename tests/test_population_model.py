@@ -165,7 +165,7 @@ def test_a_projection_is_the_same_as_a_longer_history():
     for ahead in (part.project(10, scale=3), part.project(10, effort=effort(trawl=0.006))):
         for column in ("year", "breeding_pairs_mean", "adults_mean", "deaths_mean"):
             assert_allclose(ahead[column], wanted[column], rtol=1e-9)
-    assert part.parameters().set_index("parameter")["estimate"]["catchability.trawl"] == CELL
+    assert part.estimates().set_index("parameter")["estimate"]["catchability.trawl"] == CELL
 
 
 def test_the_whitening_keeps_the_prior_uniform():

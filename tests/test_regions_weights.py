@@ -41,7 +41,7 @@ windows = st.sampled_from(
 
 @given(seeds, windows, st.sampled_from([1, 2.5, 5]), st.sampled_from(["sea", "area"]))
 def test_weights_over_a_partition_sum_to_one(seed, bounds, step, by):
-    weights = regions_of(partition(seed, bounds)).weights(sg.Grid(step, bounds), by=by)
+    weights = regions_of(partition(seed, bounds)).shares(sg.Grid(step, bounds), weights=by)
     np.testing.assert_allclose(weights.sum(axis=0), 1, rtol=1e-6)
 
 
@@ -61,7 +61,7 @@ def test_rotation_changes_no_area_weighted_sum(seed, bounds, cells):
 def test_boxes_agree_with_cells(seed, bounds, step):
     regions, grid = regions_of(partition(seed, bounds)[:3]), sg.Grid(step, bounds)
     shares = regions._shares(Boxes.cells(grid, np.arange(grid.size)))
-    np.testing.assert_allclose(shares.T.toarray(), regions.weights(grid).toarray(), atol=1e-6)
+    np.testing.assert_allclose(shares.T.toarray(), regions.shares(grid).toarray(), atol=1e-6)
 
 
 @pytest.mark.parametrize("corner", [(170, -45), (-75, -55), (15, -35), (5, 55)])
@@ -71,8 +71,8 @@ def test_sea_weights_on_a_coastal_cell(corner):
     triangle = Polygon([corner, (west + 5, south), (west + 1, south + 4)])
     sea = box(*bounds) - land().to_geodataframe().geometry.item()
     regions, grid = regions_of([triangle]), sg.Grid(5, bounds)
-    assert regions.weights(grid).sum() == pytest.approx(km2(sea & triangle) / km2(sea))
-    assert regions.weights(grid, by="area").sum() == pytest.approx(
+    assert regions.shares(grid).sum() == pytest.approx(km2(sea & triangle) / km2(sea))
+    assert regions.shares(grid, weights="area").sum() == pytest.approx(
         km2(triangle) / km2(box(*bounds))
     )
 
@@ -86,14 +86,14 @@ def test_area_weights_are_those_of_each_cell_cut_out(seed, bounds, step):
     cells = shapely.box(*Boxes.cells(grid, np.arange(grid.size)))
     parts = gpd.GeoSeries(shapely.segmentize([*(cells & shape), *cells], 0.01), crs=4326)
     inside, whole = parts.to_crs("+proj=cea +ellps=WGS84 +over").area.to_numpy().reshape(2, -1)
-    found = regions_of([shape]).weights(grid, by="area").toarray()[0]
+    found = regions_of([shape]).shares(grid, weights="area").toarray()[0]
     np.testing.assert_allclose(found, inside / whole, atol=1e-6)
 
 
 def test_a_cell_with_no_sea():
     grid = sg.Grid(5, (130, -25, 135, -20))
-    assert regions_of([box(130, -25, 131, -20)]).weights(grid).sum() == pytest.approx(0.2)
-    assert ccsbt().weights(grid).sum() == 0
+    assert regions_of([box(130, -25, 131, -20)]).shares(grid).sum() == pytest.approx(0.2)
+    assert ccsbt().shares(grid).sum() == 0
 
 
 def test_the_remainder_counts_overlaps_once():
@@ -124,7 +124,7 @@ def test_detailed_outlines_are_exact_in_sums_and_light_in_tables():
     radius = 8 + np.sin(50 * turn)
     star = Polygon(np.c_[radius * np.cos(turn) - 120, radius * np.sin(turn) - 45])
     regions, grid = regions_of([star]), sg.Grid(5)
-    assert (regions.weights(grid) @ grid.area.values.ravel()).item() == pytest.approx(km2(star))
+    assert (regions.shares(grid) @ grid.area.values.ravel()).item() == pytest.approx(km2(star))
     (outline,) = regions._outlines
     assert outline.is_valid and shapely.get_num_coordinates(outline) < 10_000
     assert outline.area == pytest.approx(star.area, rel=1e-3)

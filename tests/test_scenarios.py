@@ -92,7 +92,7 @@ def test_a_coastal_closure_takes_the_share_of_the_sea(fit):
     fishing = records([("SLL", "A", 1, 170, 100), ("Trawl", "A", 1, 175, 100)])
     base, area = fit.predict(density(west=170), fishing), strips(west=(170, 172.2))
     scenario = apply(base, close(area), mitigate(0.5, within=strips(b=(171, 173.1))))
-    sea = area.weights(sg.Grid(5, (170, -45, 175, -40))).sum()
+    sea = area.shares(sg.Grid(5, (170, -45, 175, -40))).sum()
     assert scenario.effort().effort_given_up[0] == pytest.approx(100 * sea)
     assert abs(sea - 2.2 / 5) > 0.01
     assert scenario.results.by_region(area, by=[]).deaths_mean[0] == 0

@@ -20,7 +20,6 @@ from ..model.estimate import DEVICES
 from ..periods import month_number
 from ..population import LifeHistory, Study
 from ..population.exposure import with_multipliers
-from ..population.fitted import METHODS
 from ..population.tables import read_bycatch, read_covariates, read_series
 from ..read.files import PathLike
 from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
@@ -120,7 +119,7 @@ class ColoniesSettings(Section):
 
 
 class FittingSettings(Section):
-    method: Annotated[str, keyword(*METHODS)] = "nuts"
+    intervals: bool = True
     seed: int = Field(default=1, ge=0)
     chains: int = Field(default=4, ge=1)
     draws: int = Field(default=500, ge=10)
@@ -128,7 +127,7 @@ class FittingSettings(Section):
 
 
 class ProjectionSettings(Section):
-    years: int = Field(default=30, ge=1)
+    n_years: int = Field(default=30, ge=1)
     scale: Any = 1.0
     effort: Efforts | None = None
     covariates: dict[str, Any] = Field(default_factory=dict)

@@ -45,7 +45,7 @@ def run_population(
     stages.begin("write")
     tables = {
         "trajectory": fit.trajectory(),
-        "parameters": fit.parameters(),
+        "estimates": fit.estimates(),
         "observed": fit.observed(),
         "deaths": fit.deaths_by(["fishery", "year", "category"]),
         "deaths_by_fishery": fit.deaths_by(["fishery", "year"]),
@@ -62,7 +62,8 @@ def run_population(
         tables["projections"] = pd.concat(futures, names=["projection"]).reset_index(level=0)
 
     def made() -> dict[str, Any]:
-        return record(study._simulated, options, inputs, fit.diagnostics, messages, stages)
+        figures = {"deviance": fit.deviance, "aic": fit.aic} | fit.diagnostics
+        return record(study._simulated, options, inputs, figures, messages, stages)
 
     write_folder(out, _files(fit, tables, futures), made, opened)
     return fit, tables

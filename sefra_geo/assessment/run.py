@@ -25,14 +25,14 @@ from .scenarios import scenario_files
 STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Mapping and writing"}
 
 
-def run(assessment: PathLike, out: PathLike, *, report: bool = True) -> Results:
+def run(path: PathLike, folder: PathLike, *, report: bool = True) -> Results:
     """Run an assessment file and write its results folder, as ``sefra run`` does.
 
     ``report=False`` leaves out ``report.html``.
     """
     try:
         with recording() as messages:
-            return run_recorded(Path(assessment), Path(out), messages, report=report)[1]
+            return run_recorded(Path(path), Path(folder), messages, report=report)[1]
     finally:
         for text in messages.notes:
             note(text)

@@ -35,7 +35,7 @@ _MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_southern", "breeding_season
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Biology:
-    """What is known of the birds before any fishery data. Make one with ``preset`` or ``read``.
+    """What is known of the birds before any fishery data. Made by ``preset`` or ``read``.
 
     Attributes
     ----------

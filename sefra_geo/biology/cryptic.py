@@ -32,7 +32,7 @@ def _ones(*parameters: str) -> list[tuple]:
 class Cryptic:
     """An assumption about unseen deaths, for ``Fit.with_cryptic``. docs/cryptic.md defines each.
 
-    Make one with ``none``, ``edwards2023``, ``ochi2018``, ``meyer2023`` or ``read``.
+    Made by ``none``, ``edwards2023``, ``ochi2018``, ``meyer2023`` or ``read``.
 
     Attributes
     ----------

@@ -24,7 +24,7 @@ _PERIODS = {1: "month", 3: "quarter", 12: "all months"}
 
 @dataclass(frozen=True, eq=False)
 class Loo:
-    """What ``loo`` gives.
+    """Fits ranked by how well they predict. Made by ``loo``.
 
     Attributes
     ----------

@@ -29,7 +29,7 @@ _NUMBERS = [f"{name}_{s}" for name in ("risk_ratio", "deaths", "pst") for s in S
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What ``compare`` gives.
+    """Several runs side by side. Made by ``compare``.
 
     Attributes
     ----------

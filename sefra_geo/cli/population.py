@@ -25,13 +25,13 @@ def population(
         with progress(STAGES) as begin:
             fit, tables = run_population(study, out, messages, begin)
         _show(tables, " (SIMULATED data)" * fit.study._simulated)
-        say(f"AIC {fit.diagnostics['aic']:,.1f}. The results are in {out}.")
+        say(f"AIC {fit.aic:,.1f}. The results are in {out}.")
 
 
 def _show(tables: dict[str, pd.DataFrame], label: str) -> None:
     rows = [
         [row.parameter, row.status, f"{row.estimate:.4g}", _interval(row, "value", "{:.4g}".format)]
-        for row in tables["parameters"].itertuples()
+        for row in tables["estimates"].itertuples()
     ]
     show_table(f"Parameters{label}", ["Parameter", "Status", "Best", "95%"], rows, left=2)
     causes = tables["attribution"]

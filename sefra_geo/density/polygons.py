@@ -73,7 +73,7 @@ def polygon_cube(
         layers * grid.size, 12 * limits.MAP_CELLS, f"{file}: its maps have {{}} cells", remedy
     )
     by_layer = sparse.csr_array((density, (layer, np.arange(len(kept)))), (layers, len(kept)))
-    data = (by_layer @ regions.weights(grid, by="area")).toarray().reshape(*shape, *grid.shape)
+    data = (by_layer @ regions.shares(grid, weights="area")).toarray().reshape(*shape, *grid.shape)
     return lazy(make_cube(data * np.outer(*area_factors(grid)), grid, labels))
 
 

@@ -65,7 +65,7 @@ def density_from_range(
     source = f"the range of {species}" if isinstance(path, Regions) else str(path)
     extent = path if isinstance(path, Regions) else _read_range(path, species, biology, layer, crs)
     sea = sea_area(grid)
-    layers = [extent.union().weights(grid).toarray().reshape(grid.shape) * sea]
+    layers = [extent.union().shares(grid).toarray().reshape(grid.shape) * sea]
     if not layers[0].any():
         raise InputError(f"{source}: the range holds no sea. Give the range at sea.")
     shares = np.ones((12, 1))

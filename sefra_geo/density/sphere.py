@@ -33,7 +33,7 @@ def world(resolution: float) -> Grid:
 
 def sea_area(grid: Grid) -> Floats:
     """km² of sea in each cell."""
-    sea = 1 - land().weights(grid, by="area").toarray().reshape(grid.shape)
+    sea = 1 - land().shares(grid, weights="area").toarray().reshape(grid.shape)
     return np.where(sea > 1e-6, sea, 0) * np.outer(*area_factors(grid))
 
 

@@ -131,7 +131,7 @@ def _sea_cells(region: Regions) -> tuple[Boxes, Floats]:
     shape = region._shapes[0]
     size = next((s for s in _SIZES if shape.area >= _LEAST_CELLS * s**2), _SIZES[-1])
     grid = Grid(size) if size == _SIZES[0] else Grid.covering(shape.bounds, size)
-    inside = region.weights(grid)
+    inside = region.shares(grid)
     cells = Boxes.cells(grid, inside.indices)
     area = inside.data * cells.area
     sea = area * (1 - land_cover(grid)[:, inside.indices].toarray()[0])

@@ -25,7 +25,7 @@ from .sets import join_sets, read_observed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """Effort records that were observed, and the captures recorded on them."""
+    """Observed effort records, and the captures recorded on them. Made by ``read_observer``."""
 
     effort: pd.DataFrame
     captures: pd.DataFrame

@@ -13,7 +13,7 @@ from ..read.table import Source, Table, read_table
 from ..units import canonical_unit
 
 
-def read_overlap(source: Source, *, column: str = "overlap") -> xr.DataArray:
+def read_overlap(path: Source, *, column: str = "overlap") -> xr.DataArray:
     """Read a table of ``fishery, species, [month or quarter,] overlap``.
 
     Overlap is in thousand hooks or tows per km², unless a ``unit`` column names another effort.
@@ -39,7 +39,7 @@ def read_overlap(source: Source, *, column: str = "overlap") -> xr.DataArray:
         "lower": (f"{column}_lower", "overlap_lower"),
         "upper": (f"{column}_upper", "overlap_upper"),
     }
-    table = read_table(source, columns, ["species", f"{column}|upper"])
+    table = read_table(path, columns, ["species", f"{column}|upper"])
     table.require_rows()
     fishery, fisheries = pd.factorize(
         np.asarray(table.text("fishery", default=None if "fishery" in table else ""))

@@ -29,7 +29,7 @@ def project(
     results: Results | Scenario,
     species: str | Sequence[str] | None = None,
     *,
-    years: int = 30,
+    n_years: int = 30,
     growth: float = 0.5,
 ) -> pd.DataFrame:
     """Populations in the years ahead, if fishing goes on killing the same share of them.
@@ -52,7 +52,7 @@ def project(
     results = results.results if isinstance(results, Scenario) else results
     if not isinstance(results, Results):
         raise InputError(f"a {type(results).__name__} has no deaths. Give what Fit.predict gives.")
-    check_ahead(years)
+    check_ahead(n_years)
     if not (isinstance(growth, Real) and -1 <= growth <= 1):
         raise InputError(f"growth is {growth!r}. Give a share of r_max, from -1 to 1.")
     posterior, assessed = results._posterior, results.overlap.species.values.tolist()
@@ -61,8 +61,8 @@ def project(
     for code in posterior.biology._codes(names, ["species"] * len(names)):
         if code not in assessed:
             raise InputError(f"these results have no deaths of {code}. Predict with its map.")
-        found = engine().steadily(_CALENDAR, years + 1, *_population(results, code, growth))
-        table = {"species": code, "year": np.arange(years + 1)}
+        found = engine().steadily(_CALENDAR, n_years + 1, *_population(results, code, growth))
+        table = {"species": code, "year": np.arange(n_years + 1)}
         table["p_decline"] = declined(found["breeding_pairs"]).mean(axis=0)
         for name in ("breeding_pairs", "adults", "deaths"):
             table |= columns(name, found[name])

@@ -22,13 +22,12 @@ from ..model.summary import STATISTICS, columns
 from .categories import CATEGORIES
 from .evidence import Evidence, World, cells, evidence, fitted_series
 from .futures import check_catch, declined, future
-from .judging import UNIFORM, estimates, nudged, report_conflict, report_instability
+from .judging import UNIFORM, judged_estimates, nudged, report_conflict, report_instability
 from .parameters import parameters
 from .study import Study
 from .tables import QUANTITIES
 from .terms import Birds
 
-METHODS = ("nuts", "ml")
 _KEYS = ("fishery", "year", "category")
 
 
@@ -44,7 +43,7 @@ def engine() -> ModuleType:
 def fit(
     study: Study,
     *,
-    method: str = "nuts",
+    intervals: bool = True,
     seed: int = 1,
     chains: int = 4,
     draws: int = 500,
@@ -54,8 +53,8 @@ def fit(
 
     Parameters
     ----------
-    method : {"nuts", "ml"}
-        Both find the maximum likelihood and its AIC. ``"nuts"`` goes on to sample, for intervals.
+    intervals : bool
+        Whether to go on from the maximum likelihood and its AIC to NUTS, which takes longer.
     seed, chains, draws, device
         As for ``sefra_geo.fit``.
 
@@ -64,7 +63,6 @@ def fit(
     SefraWarning
         If the data cannot separate some parameters, or an estimate is at the end of its range.
     """
-    method = choose(method, METHODS, "the method")
     sampling = Sampling(seed=seed, chains=chains, draws=draws, device=device)
     if not isinstance(study, Study):
         raise InputError(
@@ -82,10 +80,10 @@ def fit(
     check_catch(data.world, best.values[None], study._fisheries, study.years[0], study.life)
     if not best.settled:
         warn("Searches from different starts disagree, so a better fit may exist. Fix a parameter.")
-    table = estimates(known, best.position, best.values, best.information)
-    figures = {"deviance": best.deviance, "aic": best.deviance + 2 * len(known.free)}
+    table = judged_estimates(known, best.position, best.values, best.information)
+    figures: dict[str, float] = {}
     values = best.values[None]
-    if method == "nuts" and len(known.free):
+    if intervals and len(known.free):
         # A series of n years tells of the logarithm of its spread about as 2n would of a mean.
         counts = (
             series["quantity"].value_counts().rename("sd.{}".format).reindex(known.free).fillna(0)
@@ -95,10 +93,11 @@ def fit(
         drawn = engine().explore(calendar, data, best.position, covariance, sampling)
         values = drawn.values["values"].reshape(-1, len(known.names))
         mixing = {"max_rhat": drawn.max_rhat, "min_ess": drawn.min_ess}
-        figures |= mixing | {"divergences": int(drawn.stats["diverging"].sum())}
+        figures = mixing | {"divergences": int(drawn.stats["diverging"].sum())}
         report_convergence(figures)
         report_conflict(table, values)
-    fitted = PopulationFit(study, figures, series, data, table, values)
+    aic = best.deviance + 2 * len(known.free)
+    fitted = PopulationFit(study, best.deviance, aic, figures, series, data, table, values)
     report_instability(fitted._run(nudged(data.world))["breeding_pairs"], known)
     return fitted
 
@@ -108,17 +107,20 @@ class PopulationFit:
     """The population model, fitted to a study. Made by ``population.fit``.
 
     Tables have the columns ``<quantity>_mean``, ``_median``, ``_lower`` and ``_upper`` (95%).
-    Without NUTS the first two are the maximum-likelihood value, and the limits are blank.
+    Without intervals the first two are the maximum-likelihood value, and the limits are blank.
 
     Attributes
     ----------
     study : Study
+    deviance, aic : float
+        −2 log L at its least, and that plus twice the number of parameters that are not fixed.
     diagnostics : dict
-        ``deviance`` (−2 log L) and ``aic``; after NUTS, ``max_rhat``, ``min_ess`` and
-        ``divergences``.
+        After NUTS: ``max_rhat``, ``min_ess`` and ``divergences``.
     """
 
     study: Study
+    deviance: float
+    aic: float
     diagnostics: dict[str, float]
     _series: pd.DataFrame
     _data: Evidence
@@ -126,11 +128,11 @@ class PopulationFit:
     _values: Floats  # (draw, parameter)
 
     def __repr__(self) -> str:
-        return f"<{self._title}; AIC {self.diagnostics['aic']:,.1f}>"
+        return f"<{self._title}; AIC {self.aic:,.1f}>"
 
     def _repr_html_(self) -> str:
-        table = self.parameters()[["parameter", "status", "estimate", "value_lower", "value_upper"]]
-        return card(self._title, table, f"AIC {self.diagnostics['aic']:,.1f}")
+        table = self.estimates()[["parameter", "status", "estimate", "value_lower", "value_upper"]]
+        return card(self._title, table, f"AIC {self.aic:,.1f}")
 
     @property
     def _title(self) -> str:
@@ -155,7 +157,7 @@ class PopulationFit:
     def _chance(self, happens: np.ndarray) -> Floats:
         return happens.mean(axis=0) * (1 if len(happens) > 1 else np.nan)
 
-    def parameters(self) -> pd.DataFrame:
+    def estimates(self) -> pd.DataFrame:
         """Each ``parameter``: its ``status``, maximum-likelihood ``estimate``, and ``value``.
 
         The status is ``estimated``, ``fixed``, ``at its limit`` or ``not identified``.
@@ -231,7 +233,7 @@ class PopulationFit:
 
     def project(
         self,
-        years: int = 30,
+        n_years: int = 30,
         *,
         scale: float | Mapping[str, float | Sequence[float]] = 1.0,
         effort: Effort | None = None,
@@ -242,7 +244,7 @@ class PopulationFit:
 
         Parameters
         ----------
-        years : int
+        n_years : int
             How many years ahead.
         scale : float or dict
             A factor on all effort; or on each fishery's, as one number or one for each year.
@@ -260,7 +262,7 @@ class PopulationFit:
             chance of fewer pairs than in the last fitted year.
         """
         study = self.study
-        world = future(study, self._data.world, years, scale, effort, covariates or {}, recent)
+        world = future(study, self._data.world, n_years, scale, effort, covariates or {}, recent)
         check_catch(world, self._values, study._fisheries, study.years[1] + 1, study.life)
         both = self._outcomes, self._run(world, self._outcomes["end"])
         pairs, adults, deaths = (
@@ -273,7 +275,7 @@ class PopulationFit:
         )
         return self._table(
             {
-                "year": study.years[1] + np.arange(years + 1),
+                "year": study.years[1] + np.arange(n_years + 1),
                 "p_decline": self._chance(declined(pairs)),
             },
             breeding_pairs=pairs,

@@ -20,10 +20,10 @@ from .parameters import SPREADS
 from .study import Study
 
 
-def check_ahead(years: int) -> None:
-    if not isinstance(years, Integral) or years < 1:
-        raise InputError(f"years is {years!r}. Give the number of years ahead, from 1 up.")
-    limits.refuse_past(years, limits.YEARS, "years is {}", "Give the number of years ahead.")
+def check_ahead(n_years: int) -> None:
+    if not isinstance(n_years, Integral) or n_years < 1:
+        raise InputError(f"n_years is {n_years!r}. Give the number of years ahead, from 1 up.")
+    limits.refuse_past(n_years, limits.YEARS, "n_years is {}", "Give the number of years ahead.")
 
 
 def declined(pairs: Floats) -> np.ndarray:
@@ -34,14 +34,14 @@ def declined(pairs: Floats) -> np.ndarray:
 def future(
     study: Study,
     past: World,
-    years: int,
+    n_years: int,
     scale: float | Mapping[str, Any],
     effort: Effort | None,
     covariates: Mapping[str, Any],
     recent: int,
 ) -> World:
     """The years that follow the past."""
-    check_ahead(years)
+    check_ahead(n_years)
     if not isinstance(recent, Integral) or recent < 1:
         raise InputError(f"recent is {recent!r}. Give a number of years, from 1 up.")
     fisheries, usual = study._fisheries, past.overlap[:, -recent:].mean(axis=1)
@@ -53,22 +53,22 @@ def future(
         for name, row in zip(other.fisheries, rows, strict=True):
             _check_known(study, name, past, usual[row])
 
-    factors = np.ones((len(fisheries), years))
+    factors = np.ones((len(fisheries), n_years))
     given = (
         study._by_fishery(scale, "scale")
         if isinstance(scale, Mapping)
         else dict.fromkeys(fisheries, scale)
     )
     for name, factor in given.items():
-        factors[fisheries.index(name)] = _yearly(factor, years, f"the scale of {name}", least=0)
+        factors[fisheries.index(name)] = _yearly(factor, n_years, f"the scale of {name}", least=0)
     overlap = factors[:, :, None, None, None] * usual[:, None]
 
     names = list(study._departures)
-    departures = np.tile(past.departures[-recent:].mean(axis=0), (years, 1))
+    departures = np.tile(past.departures[-recent:].mean(axis=0), (n_years, 1))
     for given_name, value in covariates.items():
         name = choose(given_name, names, "the covariate")
-        departures[:, names.index(name)] = _yearly(value, years, name) - study._baselines[name]
-    returns = np.tile(past.returns[-recent:].mean(axis=0), (years, 1, 1))
+        departures[:, names.index(name)] = _yearly(value, n_years, name) - study._baselines[name]
+    returns = np.tile(past.returns[-recent:].mean(axis=0), (n_years, 1, 1))
     return past._replace(overlap=overlap, departures=departures, returns=returns)
 
 
@@ -83,18 +83,18 @@ def _check_known(study: Study, fishery: str, past: World, overlap: Floats) -> No
         )
 
 
-def _yearly(value: Any, years: int, what: str, least: float = -np.inf) -> Floats:
+def _yearly(value: Any, n_years: int, what: str, least: float = -np.inf) -> Floats:
     values = np.ravel(value)
     if (
         values.dtype.kind not in "iuf"
-        or len(values) not in (1, years)
+        or len(values) not in (1, n_years)
         or not (np.isfinite(values) & (values >= least)).all()
     ):
         wanted = "number" if least else "number from 0 up"
         raise InputError(
-            f"{what} is {value!r}. Give one {wanted}, or one for each of {years} years."
+            f"{what} is {value!r}. Give one {wanted}, or one for each of {n_years} years."
         )
-    return np.broadcast_to(values, years)
+    return np.broadcast_to(values, n_years)
 
 
 def check_catch(

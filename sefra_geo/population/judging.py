@@ -14,7 +14,7 @@ from .parameters import SPREADS, Parameters
 UNIFORM = 12  # the information in knowing only that a parameter lies within its range
 
 
-def estimates(
+def judged_estimates(
     known: Parameters, position: Floats, values: Floats, information: Floats
 ) -> pd.DataFrame:
     """Each parameter's best value, and how far that can be trusted."""

@@ -54,7 +54,7 @@ class Study:
     mortality_multipliers : dict, optional
         For a fishery, the birds killed for each one that observers would report. By default 1.
     fixed : dict, optional
-        The values of parameters that are not to be estimated, by their names in ``parameters()``.
+        The values of parameters that are not to be estimated, by their names in ``estimates()``.
     simulated : bool
         Label every result as simulated.
     """

@@ -18,7 +18,7 @@ from .structure import Design
 
 
 class RecaptureFit:
-    """A fitted capture-recapture model, from ``fit``.
+    """A fitted capture-recapture model. Made by ``recapture.fit``.
 
     Attributes
     ----------

@@ -45,7 +45,7 @@ class Regions:
     >>> regions = Regions(gpd.GeoDataFrame({"name": ["east", "west"]}, geometry=halves, crs=4326))
     >>> regions.names
     ['east', 'west']
-    >>> float(regions["east"].weights(Grid(5), by="area").sum())
+    >>> float(regions["east"].shares(Grid(5), weights="area").sum())
     8.0
     """
 
@@ -178,21 +178,23 @@ class Regions:
         """km² on the WGS84 ellipsoid."""
         return pd.Series(ellipsoid_area(self._at_sea), self._attributes.index, name="area")
 
-    def weights(self, grid: Grid, *, by: str = "sea") -> sparse.csr_array:
+    def shares(self, grid: Grid, *, weights: str = "sea") -> sparse.csr_array:
         """The share of each cell that lies in each region: (region, cell), cells row by row.
 
-        ``by`` is ``"sea"`` for the share of the cell's sea area, or ``"area"`` for that of all of
-        it. The result is kept, and given again for the same grid.
+        ``weights`` is ``"sea"`` for the share of the cell's sea area, or ``"area"`` for that of
+        all of it. The result is kept, and given again for the same grid.
         """
-        by = choose(by, WEIGHTS, "weights")
-        if (grid, by) not in self._weights:
-            shares = cell_weights(self._tiles if by == "sea" else Tiles(self._at_sea), grid, by)
-            if self._sea_only and by == "sea":
+        weights = choose(weights, WEIGHTS, "weights")
+        if (grid, weights) not in self._weights:
+            shares = cell_weights(
+                self._tiles if weights == "sea" else Tiles(self._at_sea), grid, weights
+            )
+            if self._sea_only and weights == "sea":
                 land = land_cover(grid)
                 shares.data[np.isin(shares.indices, land.indices[land.data > 1 - 1e-6])] = 0
                 shares.eliminate_zeros()
-            self._weights[grid, by] = shares
-        return self._weights[grid, by].copy()
+            self._weights[grid, weights] = shares
+        return self._weights[grid, weights].copy()
 
     def _shares(self, boxes: Boxes) -> sparse.csr_array:
         """The share of the fishing in each box that is in each region: (box, region).

@@ -26,7 +26,7 @@ def clip(cube: xr.DataArray, regions: Regions, *, weights: str = "sea") -> xr.Da
     """
     cube = lazy(standardise(cube))
     grid = Grid.of(cube)
-    shares = (regions if len(regions) == 1 else regions.union()).weights(grid, by=weights)
+    shares = (regions if len(regions) == 1 else regions.union()).shares(grid, weights=weights)
     data = cube.data if cube.dtype.kind == "f" else cube.data.astype(float)
     return cube.copy(data=_by_window(_scale, data, shares, grid, meta=data._meta))
 
@@ -51,7 +51,7 @@ def zonal(
     """
     cube = lazy(standardise(cube, values=values))
     grid = Grid.of(cube)
-    shares = regions.weights(grid, by=weights)
+    shares = regions.shares(grid, weights=weights)
     row, column = np.divmod(shares.indices, grid.shape[1])
     rows, columns = area_factors(grid)
     area = shares.copy()
