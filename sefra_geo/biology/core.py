@@ -30,7 +30,7 @@ from .tables import (
 )
 
 FOLDER = Path(__file__).parent / "presets"
-_MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_southern", "breeding_season"]
+_MONTHLY_COLUMNS = ["species", "month", "p_nest", "p_present", "breeding_season"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +46,7 @@ class Biology:
         ``species, parameter, distribution, a, b``. In place of a species, a row may name a
         cryptic group, a group or ``all``.
     monthly : pandas.DataFrame
-        ``species, month, p_nest, p_southern``: the share of breeders on the nest, and the share
+        ``species, month, p_nest, p_present``: the share of breeders on the nest, and the share
         of birds within the extent of the maps.
     codes : dict
         Codes above species level, and the species that each contains.
@@ -246,7 +246,7 @@ class Biology:
                 )
         index = pd.MultiIndex.from_product([codes, MONTHS], names=["species", "month"])
         monthly = self.monthly.set_index(["species", "month"]).reindex(index).astype(float)
-        given = monthly[["p_nest", "p_southern"]].notna().groupby("species", sort=False).sum()
+        given = monthly[["p_nest", "p_present"]].notna().groupby("species", sort=False).sum()
         for code in given.index[~given.isin([0, 12]).all(axis=1)]:
             problems.append(f"the monthly table lacks some months of {code}. Give all twelve.")
         problems.check()
@@ -256,8 +256,8 @@ class Biology:
                 "as at sea all year."
             )
         elif at_sea and (given == 0).any(axis=None):
-            note("Where the monthly table has no p_nest it is 0, and where no p_southern, 1.")
-        monthly = monthly.fillna({"p_nest": 0.0, "p_southern": 1.0}).reset_index()
+            note("Where the monthly table has no p_nest it is 0, and where no p_present, 1.")
+        monthly = monthly.fillna({"p_nest": 0.0, "p_present": 1.0}).reset_index()
         whole = {code: of for code, of in self.codes.items() if set(of) <= set(codes)}
         result = replace(self, species=species, priors=priors, monthly=monthly, codes=whole)
         if conventions.growth == "dillingham":  # so that priors that cannot agree cost no fit
@@ -290,8 +290,8 @@ class Biology:
         return {name: Prior.of(table[table[:, 0] == name, 1:]) for name in set(table[:, 0])}
 
     def _availability(self) -> tuple[Floats, Floats]:
-        """``p_southern`` and ``p_southern · p_nest`` on (species, month), for one from ``_for``."""
-        present = self.monthly["p_southern"].to_numpy().reshape(-1, 12)
+        """``p_present`` and ``p_present · p_nest`` on (species, month), for one from ``_for``."""
+        present = self.monthly["p_present"].to_numpy().reshape(-1, 12)
         return present, present * self.monthly["p_nest"].to_numpy().reshape(-1, 12)
 
 

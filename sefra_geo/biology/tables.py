@@ -106,16 +106,16 @@ def read_priors(source: Source) -> pd.DataFrame:
 
 
 def read_monthly(source: Source) -> pd.DataFrame:
-    columns = CODE | dict.fromkeys(("month", "p_nest", "p_southern", "breeding_season"), ())
-    columns["p_southern"] = ("p_present",)
-    table = read_table(source, columns, ["species", "month", "p_nest|p_southern"])
+    columns = CODE | dict.fromkeys(("month", "p_nest", "p_present", "breeding_season"), ())
+    columns["p_present"] = ("p_southern",)  # as in the published tables
+    table = read_table(source, columns, ["species", "month", "p_nest|p_present"])
     table.require_rows()
     month, last = read_months(table)
     frame = pd.DataFrame({"species": np.asarray(table.text("species")), "month": month.astype(int)})
     table.check()
     table.refuse(month != last, "month", "but every row needs one. Write 1 to 12.")
     table.refuse(frame.duplicated(), "month", "which this species has above. Keep one row.")
-    for column in ("p_nest", "p_southern", "breeding_season"):
+    for column in ("p_nest", "p_present", "breeding_season"):
         frame[column] = table.number(column, least=0, most=1) if column in table else np.nan
     table.check()
     return frame.assign(place=table.places())

@@ -98,7 +98,7 @@ def tally(
             "species": list(species),
             "taxon": list(taxa),
             "month": MONTHS,
-            "term": ["present", "nesting"],  # Σ overlap · p_southern, and the same · p_nest
+            "term": ["present", "nesting"],  # Σ overlap · p_present, and the same · p_nest
             "method": ("fishery", [methods[fishery] for fishery in fisheries]),
             "unit": ("fishery", overlap.unit.values.tolist()),
             "borrowed_from": ("fishery", [""] * len(fisheries)),
