@@ -5,7 +5,6 @@ A cube is in EPSG:4326, on cell centres, north up, with longitudes from -180 to 
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ import xarray as xr
 from scipy import sparse
 
 from .boxes import axis_shares
-from .grid import Grid, area_factors, common_step
+from .grid import Grid, area_factors, common_step, coordinates
 from .messages import InputError, choose, listing, warn
 
 PER_KM2 = "km-2"
@@ -25,13 +24,6 @@ _AXIS_NAMES = {
     "lon": ("lon", "longitude", "long", "x", "easting", "projection_x_coordinate", "degrees_east"),
     "lat": ("lat", "latitude", "y", "northing", "projection_y_coordinate", "degrees_north"),
 }
-
-
-@functools.cache
-def _wgs84() -> dict[str, Any]:
-    import rioxarray  # noqa: F401  (gives every cube its .rio accessor)
-
-    return dict(xr.DataArray(0).rio.write_crs("EPSG:4326").spatial_ref.attrs)
 
 
 def make_cube(
@@ -44,7 +36,7 @@ def make_cube(
 ) -> xr.DataArray:
     """Label an array whose leading axes are ``labels`` and whose last two are the grid's."""
     leading = dict(labels or {})
-    cube = xr.DataArray(data, leading | _coordinates(grid), [*leading, "lat", "lon"], name, attrs)
+    cube = xr.DataArray(data, leading | coordinates(grid), [*leading, "lat", "lon"], name, attrs)
     cube.encoding = {"grid_mapping": "spatial_ref"}
     return cube
 
@@ -54,7 +46,7 @@ def on_grid(cube: xr.DataArray, grid: Grid) -> xr.DataArray:
     own = cube.coords.variables
     new = {
         name: variable
-        for name, variable in _coordinates(grid).items()
+        for name, variable in coordinates(grid).items()
         if not (name in own and _same(own[name], variable))
     }
     cube = cube.assign_coords(new) if new else cube.copy(deep=False)  # assigning is slow
@@ -65,17 +57,6 @@ def on_grid(cube: xr.DataArray, grid: Grid) -> xr.DataArray:
 def _same(one: xr.Variable, other: xr.Variable) -> bool:
     mine, theirs = ((type(v), v.dims, v.dtype, v.encoding, repr(v.attrs)) for v in (one, other))
     return mine == theirs and np.array_equal(one.values, other.values)
-
-
-def _coordinates(grid: Grid) -> dict[str, xr.Variable]:
-    transform = " ".join(str(term) for term in grid.transform.to_gdal())
-    lat = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
-    lon = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
-    return {
-        "lat": xr.IndexVariable("lat", grid.lat, lat),
-        "lon": xr.IndexVariable("lon", grid.lon, lon),
-        "spatial_ref": xr.Variable((), 0, _wgs84() | {"GeoTransform": transform}),
-    }
 
 
 def name_axes(cube: xr.DataArray) -> xr.DataArray:

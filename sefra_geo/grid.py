@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
 from . import limits
+from .display import card
 from .messages import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from affine import Affine
 
 Floats = NDArray[np.float64]
 Bounds = tuple[float, float, float, float]
@@ -84,10 +85,6 @@ class Grid:
         )
 
     def _repr_html_(self) -> str:
-        import pandas as pd
-
-        from .display import card
-
         table = pd.DataFrame([self.bounds], columns=["west", "south", "east", "north"]).astype(str)
         rows, columns = self.shape
         title = f"Grid: {rows:,} rows × {columns:,} columns of {self.dx:g}° × {self.dy:g}°"
@@ -163,16 +160,34 @@ class Grid:
 
     @property
     def transform(self) -> Affine:
-        from affine import Affine
-
         return Affine(self.dx, 0, self.bounds[0], 0, -self.dy, self.bounds[3])
 
     @property
     def area(self) -> xr.DataArray:
         """Each whole cell's area in km², on (lat, lon)."""
-        from .cubes import make_cube
+        km2 = np.outer(*area_factors(self))
+        area = xr.DataArray(km2, coordinates(self), ("lat", "lon"), "area", {"units": "km2"})
+        area.encoding = {"grid_mapping": "spatial_ref"}
+        return area
 
-        return make_cube(np.outer(*area_factors(self)), self, name="area", units="km2")
+
+@functools.cache
+def _wgs84() -> dict[str, Any]:
+    import rioxarray  # noqa: F401  (gives every cube its .rio accessor)
+
+    return dict(xr.DataArray(0).rio.write_crs("EPSG:4326").spatial_ref.attrs)
+
+
+def coordinates(grid: Grid) -> dict[str, xr.Variable]:
+    """The cell centres and georeferencing, as a cube has them."""
+    transform = " ".join(str(term) for term in grid.transform.to_gdal())
+    lat = {"units": "degrees_north", "standard_name": "latitude", "axis": "Y"}
+    lon = {"units": "degrees_east", "standard_name": "longitude", "axis": "X"}
+    return {
+        "lat": xr.IndexVariable("lat", grid.lat, lat),
+        "lon": xr.IndexVariable("lon", grid.lon, lon),
+        "spatial_ref": xr.Variable((), 0, _wgs84() | {"GeoTransform": transform}),
+    }
 
 
 def area_factors(grid: Grid) -> tuple[Floats, Floats]:

@@ -98,6 +98,14 @@ def recording() -> Iterator[Messages]:
         log.setLevel(level)
 
 
+@contextmanager
+def importing_numpyro() -> Iterator[None]:
+    """That is slow, so waits until a model runs. In Jupyter it warns of a bar we never show."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        yield
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join items for a message.
 

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -11,7 +12,9 @@ PACKAGE = Path(__file__).parents[1] / "sefra_geo"
 LAYERS = [
     ["_version", "shipped", "threads", "netcdf", "messages"],
     ["limits", "units", "periods", "display"],
-    ["geometry"],
+    ["grid"],
+    ["boxes"],
+    ["cubes"],
     ["read"],
     ["regions", "biology"],
     ["density", "effort"],
@@ -29,12 +32,10 @@ LAYERS = [
     ["__init__", "__main__"],
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
-GEOMETRY = {"grid", "boxes", "cubes"}
 
 
 def part(module):
-    name = module.split(".")[1]
-    return "geometry" if name in GEOMETRY else name
+    return module.split(".")[1]
 
 
 def imports_of(path):
@@ -67,6 +68,16 @@ def test_every_part_has_a_layer():
 def test_imports_point_one_way():
     assert INTERNAL
     assert [(a, b) for a, b in INTERNAL if RANK[part(b)] >= RANK[part(a)]] == []
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    needs = {
+        module: {
+            found for name in names for found in (name, name.rpartition(".")[0]) if found in IMPORTS
+        }
+        for module, names in IMPORTS.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(IMPORTS)
 
 
 def test_the_model_imports_no_reader_and_no_polygon():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..biology.draws import draw_cryptic, draw_growth, draw_population
 from ..biology.equations import adults, birds
 from ..biology.tables import PARAMETERS
 from ..grid import Floats
-from ..messages import InputError, choose
+from ..messages import InputError, choose, importing_numpyro
 from .data import condensed, density_overlap, to_arrays
 from .options import Model
 from .posterior import Posterior
@@ -54,9 +53,8 @@ class Sampling:
 
 
 def estimate(evidence: xr.Dataset, biology: Biology, model: Model, sampling: Sampling) -> Posterior:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")  # of a progress bar we never show
-        from .likelihood import Sefra  # JAX is slow to import, and only needed here
+    with importing_numpyro():
+        from .likelihood import Sefra
         from .sampler import sample
 
     rng = np.random.default_rng([sampling.seed, 1])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -15,7 +14,7 @@ import pandas as pd
 from ..display import card
 from ..effort.footprint import Effort
 from ..grid import Floats
-from ..messages import InputError, choose, listing, warn
+from ..messages import InputError, choose, importing_numpyro, listing, warn
 from ..model.diagnostics import report_convergence
 from ..model.estimate import Sampling
 from ..model.summary import STATISTICS, columns
@@ -33,9 +32,7 @@ _KEYS = ("fishery", "year", "category")
 
 @functools.cache
 def engine() -> ModuleType:
-    """JAX is slow to import, and is not needed until the model runs."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")
+    with importing_numpyro():
         from . import engine
     return engine
 
