@@ -72,8 +72,8 @@ def with_fisheries(overlap: xr.DataArray, methods: Mapping[str, str]) -> xr.Data
         raise InputError(
             f"{where}: a fishery is spelled in two ways ({listing(overlap.fishery.values)})."
         )
-    own = dict(zip(names, overlap.unit.values, strict=True)) if "unit" in overlap.coords else {}
-    units = [str(own.get(fishery, usual_unit(method))) for fishery, method in methods.items()]
+    own = units_of(overlap, methods)
+    units = [own.get(fishery, usual_unit(method)) for fishery, method in methods.items()]
     overlap = overlap.drop_vars("unit", errors="ignore").assign_coords(fishery=names)
     overlap = overlap.reindex(fishery=list(methods), fill_value=0).assign_coords(
         unit=("fishery", units)
@@ -83,10 +83,10 @@ def with_fisheries(overlap: xr.DataArray, methods: Mapping[str, str]) -> xr.Data
 
 def units_of(overlap: xr.DataArray, methods: Mapping[str, str]) -> dict[str, str]:
     """The unit of each fishery that an overlap has, under the fishery's proper name."""
-    units = with_fisheries(overlap, methods).unit.to_series()
-    return units[
-        [fishery_name(str(name), list(methods)) for name in overlap.fishery.values]
-    ].to_dict()
+    names = [fishery_name(str(name), list(methods)) for name in overlap.fishery.values]
+    if "unit" in overlap.coords:
+        return dict(zip(names, map(str, overlap.unit.values), strict=True))
+    return {name: usual_unit(methods[name]) for name in names}
 
 
 def check_units(observed: Mapping[str, str], total: Mapping[str, str], where: str = "") -> None:
