@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -224,3 +225,15 @@ def test_the_command_prints_its_table_or_says_what_is_wrong(tmp_path, flags, sai
     path = text(tmp_path / "a.inp", "".join(f"{h} {n};\n" for h, n in CJS.items()))
     result = sefra("recapture", path, *flags)
     assert result.exit_code == (2 if flags else 0) and said in result.output
+
+
+def test_the_simulated_example_is_labelled_so_and_gives_the_population_model_its_rates():
+    path = Path(__file__).parents[1] / "rasters/population/histories.txt"
+    fitted = sg.recapture.fit(path, unknown="U", survival="constant", starts=2)
+    assert "SIMULATED" in repr(fitted)
+    assert set(fitted.estimates()["data"]) == {"simulated"}
+    rates = fitted.return_rates(successful="S", failed="F", nonbreeding="N")
+    life = sg.population.LifeHistory(first_month=10, season_months=7, recruitment={8: 1}, **rates)
+    assert (life.return_successful, life.return_failed) == pytest.approx((0.85, 0.75), abs=0.04)
+    moves = fitted.estimates().query("state == 'N' and to_state == 'N'")["estimate"].item()
+    assert life.return_nonbreeding == pytest.approx(1 - moves)

@@ -75,7 +75,8 @@ def _as_json(fitted: RecaptureFit, messages: Messages) -> bytes:
 
     record = {
         "format": FORMAT,
-        "version": __version__,
+        "simulated": fitted._simulated,
+        "versions": {"sefra-geo": __version__},
         "deviance": fitted.deviance,
         "aic": fitted.aic,
         "n_parameters": fitted.n_parameters,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import re
 from numbers import Integral
+from pathlib import Path
 
 import pandas as pd
 
@@ -31,7 +33,10 @@ class RecaptureFit:
         The structure of each kind of probability.
     """
 
-    def __init__(self, histories: Histories, design: Design, maximum: Maximum) -> None:
+    def __init__(
+        self, histories: Histories, design: Design, maximum: Maximum, simulated: bool
+    ) -> None:
+        self._simulated = simulated
         self._histories, self._table = histories, maximum.table
         self.deviance, self.n_parameters = maximum.deviance, maximum.rank
         self.aic = self.deviance + 2 * self.n_parameters
@@ -39,7 +44,7 @@ class RecaptureFit:
 
     def estimates(self) -> pd.DataFrame:
         """Each probability, with its standard error, 95% interval and status."""
-        return self._table.copy()
+        return self._table.assign(data="simulated") if self._simulated else self._table.copy()
 
     def survival_series(self, state: str | int | None = None) -> pd.DataFrame:
         """Yearly survival as rows of the population model's series: quantity, year, value, sd."""
@@ -101,7 +106,8 @@ class RecaptureFit:
 
     def _summary(self) -> str:
         return (
-            f"{self._histories.counts.sum():,.0f} birds, deviance {self.deviance:.3f}, "
+            f"{self._histories.counts.sum():,.0f} {'SIMULATED ' * self._simulated}birds, "
+            f"deviance {self.deviance:.3f}, "
             f"{self.n_parameters} estimable parameters, AIC {self.aic:.3f}"
         )
 
@@ -166,4 +172,13 @@ def fit(
 
     with one_blas_thread():
         likelihood = functools.partial(log_chances, design, found)
-        return RecaptureFit(found, design, maximise(likelihood, found.counts, design, starts))
+        maximum = maximise(likelihood, found.counts, design, starts)
+    return RecaptureFit(found, design, maximum, _is_simulated(histories))
+
+
+def _is_simulated(histories: Source) -> bool:
+    """Whether a file opens with a comment that says so."""
+    if not isinstance(histories, str | Path):
+        return False
+    with Path(histories).expanduser().open("rb") as file:
+        return re.match(rb"(?i)\W*simulated\b", file.read(40)) is not None
