@@ -30,13 +30,13 @@ from .tracing import trace
 
 # The programs are long chains of tiny operations. XLA's older code generator compiles those in two
 # thirds of the time. Threads and library calls within one operation cost more than its arithmetic.
+# Marking a whole chain `xla_cpu_small_call` would halve its time, but aborts XLA for some models.
 _CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _TRACED = ("biology", "model", "population")  # the parts whose code may be in a program
-_ONE_KERNEL_IN = {(0, 10)}
 
 
 class Program(NamedTuple):
@@ -87,10 +87,8 @@ def _compiled(model: Any, tree: Any, shapes: Any, draws: int, vector: int, devic
                 jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding) for a in exported.in_avals
             ]
             arguments = jax.tree.unflatten(exported.in_tree, inputs)[0]
-            if platform == "cpu":
-                with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return jax.jit(_one_kernel(exported)).lower(*arguments).compile(cpu_options())
-            return jax.jit(exported.call).lower(*arguments).compile()
+            lowered = jax.jit(exported.call).lower(*arguments)
+            return lowered.compile(cpu_options() if platform == "cpu" else {})
 
     with machine_code_cache(), ThreadPoolExecutor(2) as pool:
         return Program(sizes, *pool.map(build, programs))
@@ -110,19 +108,6 @@ def cpu_options() -> dict[str, str | bool]:
             named = [name for name in options if name in str(error)]
             options = {name: options[name] for name in options if named and name not in named}
     return options
-
-
-def _one_kernel(exported: Any) -> Callable[..., Any]:
-    """Ask XLA to make a chain into one piece of machine code, as it does unasked for tiny loops.
-
-    That halves the time of a step. The request is no public interface, so it is made only of the
-    versions of JAX that it was tested with. It cannot take sorts, FFTs or matrix factorisations.
-    """
-    if exported.fun_name != "chain" or jax.__version_info__[:2] not in _ONE_KERNEL_IN:
-        return exported.call
-    from jax.experimental.scheduling_groups import xla_metadata_call
-
-    return xla_metadata_call(exported.call, xla_cpu_small_call="true", inlineable="false")
 
 
 @functools.cache
