@@ -77,3 +77,18 @@ def test_a_catch_larger_than_the_population_is_refused(fished):
         project(results(100 * fished.overlap.sum().item()))
     with pytest.raises(InputError, match="n_years is 2,050"):
         project(fished, n_years=2050)
+
+
+@pytest.mark.parametrize("preset", ["edwards2022", "ochi2018"])
+def test_the_other_presets_grow_at_their_own_r_max(preset):
+    biology, tiny = (
+        sg.Biology.preset(preset),
+        sg.read_overlap(table(fishery="SLL", species="DIW", overlap=1e-4)),
+    )
+    captures = sg.read_captures(table(fishery="SLL", species="DIW", captures=20, alive=5, dead=15))
+    with warnings.catch_warnings(action="ignore", category=sg.SefraWarning):  # of few draws
+        fit = sg.fit_overlap(tiny, captures, biology=biology, chains=1, draws=100)
+    found = project(fit.predict_overlap(tiny * 1e-12), n_years=20, growth=1)
+    r_max, pairs = (fit.posterior[name].values.ravel() for name in ("r_max", "breeding_pairs"))
+    rise = 1 + r_max if preset == "ochi2018" else np.exp(r_max)  # Ochi's is λ − 1
+    assert found["breeding_pairs_mean"][20] == pytest.approx((pairs * rise**20).mean())

@@ -152,3 +152,16 @@ def test_the_population_file_takes_return_rates_by_year_and_numbers_as_text(tmp_
     edit(path, "first_month = 10", 'first_month = "October"')
     life = sg.read_study(path).life
     assert (life.first_month, life.return_failed) == (10, {1990: 0.7, 1991: 0.8})
+
+
+def test_a_source_that_stops_is_warned_of_though_another_goes_on():
+    whole = effort(trawl=0.001)
+    records = pd.concat(
+        [whole.assign(source="IOTC").query("year < 2012"), whole.assign(source="ICCAT")]
+    )
+    with pytest.warns(SefraWarning, match="trawl has no effort from IOTC for 2012 to 2020"):
+        study(records=records)
+
+
+def test_an_empty_table_of_rates_is_no_rates():
+    assert study(bycatch=table(**REPORT)[:0])._reported is None

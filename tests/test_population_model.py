@@ -147,6 +147,7 @@ def test_covariates_multiply_chick_mortality():
     lost = fitted.attribution().query("year == 2019").set_index(["cause", "without"])
     assert lost.loc[("climate", "all"), "breeding_pairs_mean"] == pytest.approx(5000)
     assert lost.loc[("fishing", "trawl"), "pairs_lost_mean"] == 0
+    assert fitted.observed().empty
 
 
 def test_a_return_rate_by_year_is_that_of_the_year_of_return():

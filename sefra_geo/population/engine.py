@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -41,8 +43,8 @@ class Best(NamedTuple):
 
 @contextlib.contextmanager
 def _on_cpu() -> Iterator[None]:
-    cpu = jax.devices("cpu")[0]
-    with jax.enable_x64(True), jax.default_device(cpu), one_blas_thread(), machine_code_cache():
+    """These settings belong to each thread."""
+    with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
         yield
 
 
@@ -58,7 +60,7 @@ def _evaluate(model: Colony, position: Any, data: Evidence) -> Any:
 
 def maximise(calendar: Calendar, data: Evidence, start: Floats, small: np.ndarray) -> Best:
     """Maximum likelihood within the ranges. ``small`` positions may lie very near zero."""
-    with _on_cpu():
+    with _on_cpu(), one_blas_thread(), machine_code_cache():
         placed, power = jax.device_put(data), 1 + small
 
         def evaluate(position: Floats) -> Any:
@@ -169,6 +171,13 @@ def _in_batches(function: Callable[[Any], Any], draws: Any) -> Any:
     count = len(jax.tree.leaves(draws)[0])
     size = min(count, _BATCH)
     rows = np.arange(count + -count % size).clip(max=count - 1).reshape(-1, size)
-    with _on_cpu():
-        parts = [function(jax.tree.map(lambda a, own=own: a[own], draws)) for own in rows]
-        return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
+
+    def batch(own: np.ndarray) -> Any:
+        with _on_cpu():
+            return jax.device_get(function(jax.tree.map(lambda part: part[own], draws)))
+
+    with machine_code_cache():
+        parts = [batch(rows[0])]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        parts += pool.map(batch, rows[1:])
+    return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)

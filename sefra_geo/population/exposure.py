@@ -17,7 +17,7 @@ from ..density.relative import as_density
 from ..effort.footprint import Footprint
 from ..effort.records import make_records
 from ..grid import Floats
-from ..messages import InputError, Problems, choose, listing, note
+from ..messages import InputError, Problems, choose, listing, note, warn
 from ..overlaps.engine import overlap, reduce_overlap
 from ..periods import MONTHS
 from ..read.records import NO_YEAR
@@ -146,6 +146,19 @@ def check_years(effort: Footprint, needed: range, active: Mapping[str, Collectio
                 "then, say in which years the fishery was `active`."
             )
     problems.check()
+
+
+def report_short_sources(
+    fleets: pd.DataFrame, needed: range, active: Mapping[str, Collection[int]]
+) -> None:
+    """Warn where one of a fishery's sources stops, while the others hide the gap."""
+    for (fishery, source), own in fleets.groupby(["fishery", "source"], sort=False)["year"]:
+        since = set(range(own.min(), needed[-1] + 1)) - set(own)
+        if gaps := sorted(since & set(needed) & set(active.get(fishery, needed))):
+            warn(
+                f"{fishery} has no effort from {source or 'its own table'} for {_runs(gaps)}. That "
+                "counts as no fishing there. If data are missing, add them or shorten `years`."
+            )
 
 
 def _runs(years: Sequence[int]) -> str:

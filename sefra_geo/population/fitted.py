@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -213,15 +213,15 @@ class PopulationFit:
             self.study._fisheries,
             list(self.study._departures),
         )
-        cases = {("fishing", "all"): world._replace(multipliers=0 * world.multipliers)}
-        for name, others in zip(fisheries, 1 - np.eye(len(fisheries)), strict=True):
-            cases["fishing", name] = world._replace(multipliers=world.multipliers * others)
-        if covariates:
-            cases["climate", "all"] = world._replace(departures=0 * world.departures)
-        for name, others in zip(covariates, 1 - np.eye(len(covariates)), strict=True):
-            cases["climate", name] = world._replace(departures=world.departures * others)
+        cases = [
+            ("fishing", name, world._replace(multipliers=world.multipliers * left))
+            for name, left in _without_each(fisheries)
+        ] + [
+            ("climate", name, world._replace(departures=world.departures * left))
+            for name, left in _without_each(covariates)
+        ]
         tables = []
-        for (cause, name), changed in cases.items():
+        for cause, name, changed in cases:
             pairs = self._run(changed)["breeding_pairs"]
             labels = {"cause": cause, "without": name, "year": self.study._years}
             lost = pairs - self._outcomes["breeding_pairs"]
@@ -279,3 +279,10 @@ class PopulationFit:
             adults=adults,
             deaths=deaths,
         )
+
+
+def _without_each(names: list[str]) -> Iterator[tuple[str, Floats]]:
+    """What is left of some causes without all of them, and then without each."""
+    if names:
+        yield "all", np.zeros(len(names))
+    yield from zip(names, 1 - np.eye(len(names)), strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid import Floats
-from ..messages import InputError, Problems, choose, note
+from ..messages import InputError, Problems, choose, warn
 from .life import Balance, LifeHistory
 from .study import Study
 from .tables import COUNTED
@@ -83,7 +83,10 @@ def parameters(study: Study, observed: pd.DataFrame) -> Parameters:
     idle = [name for name, row in rows.items() if row is None and name not in fixed]
     for name in idle:
         if name.startswith("catchability."):
-            note(f"{name.partition('.')[2]} never meets the birds, so its catchability is unknown.")
+            warn(
+                f"{name.partition('.')[2]} never meets the birds, so it kills none, and its "
+                "catchability is unknown. Check its positions and the maps."
+            )
     held = fixed | {name: float(name.startswith("sd.")) for name in idle}
     table = np.array([(held[n], held[n], False, 0) if n in held else rows[n] for n in rows], float)
     names = pd.Index(list(rows))

@@ -20,7 +20,7 @@ from ..grid import Floats
 from ..messages import InputError, Problems, choose, listing, warn
 from . import tables
 from .categories import maps_of
-from .exposure import Exposure, check_years
+from .exposure import Exposure, check_years, report_short_sources
 from .life import LifeHistory
 
 
@@ -118,8 +118,12 @@ class Study:
         return Exposure(self.life, density, maps_of(names, self.categories))
 
     @cached_property
+    def _by_source(self) -> Footprint:
+        return Footprint.total(self.effort)
+
+    @cached_property
     def _footprint(self) -> Footprint:
-        return Footprint.total(self.effort).grouped(["fishery", "year"])
+        return self._by_source.grouped(["fishery", "year"])
 
     @property
     def _fisheries(self) -> list[str]:
@@ -137,7 +141,9 @@ class Study:
     def _overlap(self) -> Floats:
         """(fishery, year, category, sex, month)."""
         needed = range(self.years[0], self.years[1] + 1 + (self.life.first_month > 1))
-        check_years(self._footprint, needed, self._by_fishery(self.active, "active"))
+        active = self._by_fishery(self.active, "active")
+        check_years(self._footprint, needed, active)
+        report_short_sources(self._by_source.fleets, needed, active)
         return self._exposure.by_year(self._footprint, self._years)
 
     @cached_property
