@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self, cast
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ..cubes import VALUES
-from ..effort.choosing import Fishery
+from ..effort.choosing import Fishery, shares_inside
 from ..effort.files import each_file, gather, read_file
 from ..effort.footprint import Footprint
 from ..effort.merging import RULES
@@ -187,4 +187,4 @@ class TotalSettings(Exposure):
         with problems.gather(f"{context.path}, [total]: "):
             total = Footprint.annual(records, years)
         problems.check()
-        return total.scaled(area.union()._shares(total.boxes).toarray()[:, 0]) if area else total
+        return total.scaled(shares_inside(total.boxes, area)) if area else total

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import operator
-from functools import reduce
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..assessment.inputs import Inputs
-from ..boxes import cell_shares
 from ..effort.footprint import FLEET, Footprint
 from ..grid import Grid
 from ..messages import listing
@@ -25,7 +21,8 @@ def show_inputs(inputs: Inputs) -> None:
     say(f"{evidence.species.size} species: {listing(evidence.species.values, 30)}")
     if inputs.places:
         grid = Grid.of(inputs.places.density)
-        say(f"Density maps: {grid.dx:g}° cells over {listing(f'{edge:g}' for edge in grid.bounds)}")
+        west, south, east, north = grid.bounds
+        say(f"Density maps: {grid.dx:g}° cells, {west:g} to {east:g}°E, {south:g} to {north:g}°N")
     for name, regions in inputs.regions.items():
         say(f"Regions {name}: {listing(regions, 9)}")
     say()
@@ -53,12 +50,9 @@ def _by_fleet(footprint: Footprint | None, grid: Grid | None) -> pd.DataFrame:
     """Each fleet's effort, and the part beyond a grid, undoing the division of an annual mean."""
     if footprint is None or grid is None:
         return pd.DataFrame(columns=[*FLEET, "effort", "outside"])
-    by_box = reduce(operator.add, footprint.months)
-    years = np.where(footprint.fleets["year"] == NO_YEAR, 1, footprint.n_years)
-    beyond = (1 - cell_shares(footprint.boxes, grid).sum(axis=1)).round(9).clip(0)
-    return footprint.fleets.assign(
-        effort=years * by_box.sum(axis=1), outside=years * (by_box @ beyond)
-    )
+    fleets = footprint.beyond(grid)
+    years = np.where(fleets["year"] == NO_YEAR, 1, footprint.n_years)
+    return fleets.assign(effort=years * fleets["effort"], outside=years * fleets["outside"])
 
 
 def _show_effort(inputs: Inputs) -> None:

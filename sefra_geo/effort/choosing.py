@@ -62,11 +62,15 @@ def report_unmatched(parts: Sequence[pd.DataFrame], chooser: object, place: str)
                 warn(f"{place}no effort has the {label} {name!r}. {hint}")
 
 
+def shares_inside(boxes: Boxes, area: Regions) -> Floats:
+    """The share of each box that lies in any of some regions."""
+    return (area if len(area) == 1 else area.union())._shares(boxes).toarray()[:, 0]
+
+
 def shares_within(records: pd.DataFrame, area: Regions) -> Floats:
-    """The share of each record that lies in some regions."""
+    """The same, for each record."""
     boxes, box = Boxes.distinct(records)
-    area = area if len(area) == 1 else area.union()
-    return area._shares(boxes).toarray()[:, 0][box]
+    return shares_inside(boxes, area)[box]
 
 
 def scaled(records: pd.DataFrame, shares: NDArray) -> pd.DataFrame:

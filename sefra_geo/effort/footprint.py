@@ -96,6 +96,16 @@ class Footprint:
     def scaled(self, by_box: Floats) -> Footprint:
         return replace(self, months=[month @ sparse.diags_array(by_box) for month in self.months])
 
+    def beyond(self, grid: Grid) -> pd.DataFrame:
+        """The fleets, with their ``effort`` and the part of it that is ``outside`` a grid."""
+        lon, lat = grid.lon_edges, grid.lat_edges
+        extent = Grid((lon[-1] - lon[0], lat[0] - lat[-1]), (lon[0], lat[-1], lon[-1], lat[0]))
+        shares = (1 - cell_shares(self.boxes, extent).sum(axis=1)).round(9).clip(0)
+        return self.fleets.assign(
+            effort=sum(month.sum(axis=1) for month in self.months),
+            outside=sum(month @ shares for month in self.months),
+        )
+
     def own_grid(self) -> Grid:
         """The coarsest grid that holds every box exactly, and points to a tenth of a degree."""
         west, south, east, north = self.boxes

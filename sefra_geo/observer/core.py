@@ -12,7 +12,7 @@ import shapely
 
 from ..boxes import Boxes, wrap
 from ..display import card
-from ..effort.choosing import in_years, named_by_gear
+from ..effort.choosing import in_years, named_by_gear, shares_inside
 from ..effort.files import Files, each_file
 from ..effort.positions import anchor_name, anchored_boxes
 from ..effort.records import COLUMNS, Years, relabel
@@ -103,7 +103,7 @@ class Observations:
 
 
 def _mostly_inside(boxes: Boxes, area: Regions) -> np.ndarray:
-    return area._shares(boxes).toarray()[:, 0] >= 0.5 - 1e-9
+    return shares_inside(boxes, area) >= 0.5 - 1e-9
 
 
 def containing(

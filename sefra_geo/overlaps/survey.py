@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from ..biology.taxa import count_by_species
-from ..boxes import Boxes, cell_shares
+from ..boxes import Boxes
 from ..effort.footprint import Footprint
 from ..grid import Grid
 from ..messages import InputError, listing, note, warn
@@ -66,11 +66,7 @@ def refuse_empty(density: xr.DataArray, unmet: np.ndarray) -> None:
 
 def _report_beyond(kind: str, footprint: Footprint, grid: Grid) -> None:
     lon, lat = grid.lon_edges, grid.lat_edges
-    extent = Grid((lon[-1] - lon[0], lat[0] - lat[-1]), (lon[0], lat[-1], lon[-1], lat[0]))
-    beyond = 1 - cell_shares(footprint.boxes, extent).sum(axis=1)
-    outside = sum(month @ beyond for month in footprint.months)
-    whole = sum(month.sum(axis=1) for month in footprint.months)
-    for fishery, part, total in zip(footprint.fleets["fishery"], outside, whole, strict=True):  # type: ignore[arg-type]
+    for fishery, part, total in footprint.beyond(grid)[["fishery", "outside", "effort"]].to_numpy():
         if part > 1e-6 * total:
             message = (
                 f"{part / total:.1%} of the {kind} effort of "
