@@ -217,7 +217,9 @@ class Biology:
             if code is None:
                 problems.append(
                     f"{place}: there is no biology for the species {str(name)!r}. "
-                    f"{suggest(name, self.species.index)} Or give it species and priors tables."
+                    f"{suggest(name, self.species.index)} If it is one of those, say which "
+                    "with `names` where the maps are read. If not, give it species "
+                    "and priors tables."
                 )
             elif code in codes:
                 problems.append(f"{place}: {code} is given twice. Keep one of them.")

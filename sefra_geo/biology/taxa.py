@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -98,12 +99,11 @@ def identify(name: str, biology: Biology) -> tuple[str, str] | None:
             '`codes = "fao"` or `codes = "sefra"`.'
         )
     if found := recognise(name):
-        if found[0] != "species":
+        if found[0] == "higher":
             return found
-        names = _shipped("species").set_index("species").loc[found[1]]
-        own = (found[1], names["scientific_name"], names["common_name"])
-        code = next(filter(None, map(biology._code, own)), None)
-        return ("species", code) if code else ("other", name)
+        if len(codes := _held_as(found, biology)) > 1:
+            return None
+        return ("species", codes[0]) if codes else ("other", name)
     if both := re.fullmatch(r"(.+?) \((listed as )?(.+)\)", name):
         outer = identify(both[1], biology)
         if both[2]:
@@ -112,6 +112,72 @@ def identify(name: str, biology: Biology) -> tuple[str, str] | None:
         if outer and inner and (outer == inner or outer[0] == inner[0] == "other"):
             return outer
     return None
+
+
+def _held_as(found: tuple[str, str], biology: Biology) -> list[str]:
+    """The biology's codes for a taxon of the shipped lists, which it may hold under any name."""
+    same = _same_taxon(found)
+    codes = [code for code, names in _names(biology).items() if _meaning(*names, code) == same]
+    return [found[1]] if found[1] in codes else codes
+
+
+def _names(biology: Biology) -> dict[str, tuple[str, str]]:
+    """Each species' common and scientific name."""
+    table = biology.species
+    return dict(
+        zip(
+            table.index,
+            zip(table["common_name"], table["scientific_name"], strict=True),
+            strict=True,
+        )
+    )
+
+
+def _meaning(*names: str) -> tuple[str, str] | None:
+    """A species in the shipped lists. Its names outrank its code, which may be another's there."""
+    found = (recognise(name) for name in names if name)
+    return next((_same_taxon(each) for each in found if each and each[0] != "higher"), None)
+
+
+def _same_taxon(found: tuple[str, str]) -> tuple[str, str]:
+    """What ``recognise`` found, alike for all the names of one taxon."""
+    kind, name = found
+    return (kind, _other_taxa().get(taxon_key(name), (name,))[0]) if kind == "other" else found
+
+
+@functools.cache
+def _other_taxa() -> dict[str, tuple[str, str]]:
+    """Common and scientific name, by any name. A row with no common name continues the last."""
+    table = _shipped("other_taxa")
+    common = table["common_name"].mask(table["common_name"] == "").ffill()
+    rows = zip(table.to_numpy(), common, strict=True)
+    return {taxon_key(name): (same, row[2]) for row, same in rows for name in row if name}
+
+
+def unlisted(found: tuple[str, str], species: Sequence[str], biology: Biology) -> list[str]:
+    """Assessed species that a shipped name for several may cover, but does not list.
+
+    The shipped codes list only the presets' species, and apply only with a preset.
+    """
+    kind, code = found
+    members, by_word = higher_codes().get(code, []), True
+    if kind == "higher" and members and list(biology.codes.get(code, members)) == members:
+        row = _shipped("capture_codes").set_index("code").loc[code]
+        name, latin, by_word = row["name"], row["scientific_name"], row["rank"] == "family"
+    elif kind == "other" and taxon_key(code) in _other_taxa():
+        name, latin = _other_taxa()[taxon_key(code)]
+    else:
+        return []
+
+    def covers(own: str, common: str, scientific: str) -> bool:
+        if (meaning := _meaning(common, scientific, own)) and meaning[0] == "species":
+            return meaning[1] in members and code not in biology.codes
+        if latin == "Aves" or (latin and scientific.split()[:1] == [latin]):
+            return True
+        words = [taxon_key(word) for word in name.split(" and ")] * name.endswith("s")
+        return by_word and any(w in name_key(common) if common else members for w in words)
+
+    return [own for own, names in _names(biology).items() if own in species and covers(own, *names)]
 
 
 def count_by_species(captures: pd.DataFrame) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 from ..biology.taxa import recode, recognise
 from ..effort import plain
 from ..messages import InputError, Problems, listing, note, warn
-from ..read.files import as_list, expand
+from ..read.files import as_list, expand, name_key
 from ..read.records import WHEN, WHERE, read_when
 from ..read.sheets import Sheet
 from ..read.table import Header, Layout, Source, Table, choose_header, find_header, pick_sheets
@@ -52,6 +52,8 @@ class CaptureFile:
         The fishery that all its rows belong to.
     codes : {"sefra", "fao", "ccsbt"}
         The list that its species codes are from. They differ over DIB and DIZ.
+    names : dict
+        The code or name that each of its own names for birds stands for.
     each_row : "bird"
         Each row is one bird, whatever other columns there are.
     columns, sheet, decimal, date_order
@@ -61,6 +63,7 @@ class CaptureFile:
     path: Source
     fishery: str | None = field(default=None, kw_only=True)
     codes: str | None = field(default=None, kw_only=True)
+    names: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     each_row: str | None = field(default=None, kw_only=True)
     columns: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     sheet: str | None = field(default=None, kw_only=True)
@@ -118,11 +121,25 @@ def _read(file: CaptureFile) -> pd.DataFrame:
         rows = _by_column(sheets, file)
     if rows is None:
         rows = _by_row(sheets, file)
-    if file.codes:
-        rows["species"] = [recode(name, file.codes) for name in rows["species"]]
+    own = _own_names(file)
+    meant = {
+        name: own.get(name_key(name)) or (recode(name, file.codes) if file.codes else name)
+        for name in rows["species"].unique()
+    }
+    rows["species"] = rows["species"].map(meant)
     if file.fishery:
         rows["fishery"] = file.fishery
     return rows.reindex(columns=[*_ORDER, *LINKS], fill_value="").reset_index(drop=True)
+
+
+def _own_names(file: CaptureFile) -> dict[str, str]:
+    own: dict[str, str] = {}
+    for name, meant in file.names.items():
+        if not (name_key(name) and name_key(meant)):
+            raise InputError(f"`names` has {name!r} = {meant!r}. Give a name on each side.")
+        if own.setdefault(name_key(name), meant) != meant:
+            raise InputError(f"`names` gives {name!r} two meanings. Keep one.")
+    return own
 
 
 def _by_row(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame:
@@ -135,6 +152,7 @@ def _by_row(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame:
     except InputError as error:
         text = str(error).replace(signs.replace("|", " or "), "captures")
         hint = ' If each row is one bird, say `each_row = "bird"`.' * ("for captures." in text)
+        hint += " If each species has a column, list those in `names`." * ("for species" in text)
         raise InputError(text + hint) from None
     table = Table(header, file._layout)
     empty = table.missing("species") & (not file.each_row)  # fishing that caught nothing
@@ -177,7 +195,8 @@ def _by_column(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame | Non
     """A table with a column of counts for each species, if that is what the file holds."""
     headers = [find_header(sheet, COLUMNS, file._layout) for sheet in sheets]
     others = (name for h in headers for at, name in enumerate(h.names) if at not in _used(h))
-    taxa = {name: () for name in others if recognise(name)}
+    own = _own_names(file)
+    taxa = {name: () for name in others if name_key(name) in own or recognise(name)}
     if not taxa or file.columns.get("species") or any("species" in h.found for h in headers):
         return None
     columns = {key: names for key, names in COLUMNS.items() if key not in states.COLUMNS}
@@ -189,7 +208,7 @@ def _by_column(sheets: Sequence[Sheet], file: CaptureFile) -> pd.DataFrame | Non
     if unused := [name for at, name in enumerate(header.names) if name and at not in used]:
         warn(
             f"{table.name}: the columns {listing(unused)} were not read. If any holds captures, "
-            "head it with a known species code, or give a row for each species."
+            "say which species with `names`, or give a row for each species."
         )
     counts = {name: table.number(name, optional=True, least=0, whole=True) for name in taxa}
     shared = _circumstances(table) | dict.fromkeys(COUNTS[1:], 0.0)
