@@ -11,7 +11,9 @@ from pydantic import BeforeValidator, Field, StrictFloat, model_validator
 
 from ..biology import Biology
 from ..effort.footprint import Footprint
-from ..export.formats import csv_bytes
+from ..export.changes import change_style
+from ..export.formats import File, csv_bytes, file_names, geotiff_bytes
+from ..export.styles import qgis_style
 from ..messages import Problems
 from ..overlaps.tables import read_overlap
 from ..planning import Plan
@@ -19,7 +21,7 @@ from ..read.settings import Names, Section, keyword, one_or_more
 from ..results import naming
 from ..results.core import Results
 from ..results.places import Places
-from ..scenarios import apply, close, mitigate, scale
+from ..scenarios import Scenario, apply, close, mitigate, scale
 from ..scenarios.core import other_places, same_species, split
 from ..scenarios.ledger import Ledger
 from ..scenarios.measures import Measure, OtherEffort
@@ -112,15 +114,25 @@ def rehearse(
 
 
 def scenario_files(
-    results: Results, scenarios: Mapping[str, list[Measure]]
-) -> Iterator[tuple[str, bytes]]:
+    results: Results, scenarios: Mapping[str, list[Measure]], grid: float
+) -> Iterator[File]:
     tables: dict[str, dict[str, pd.DataFrame]] = {"species": {}, "total": {}, "effort": {}}
-    for name, measures in scenarios.items():
-        scenario = apply(results, measures)
+    for name, stem in file_names(scenarios, ["", "_change"]).items():
+        scenario = apply(results, scenarios[name])
         tables["species"][name], tables["total"][name] = scenario.change(), scenario.total()
         if scenario.results._places:
             tables["effort"][name] = scenario.effort()
+            yield from _map_files(scenario, f"scenarios/maps/{stem}", grid)
     for stem, parts in tables.items():
         if parts:
             table = pd.concat(parts, names=["scenario"]).reset_index(level="scenario")
             yield f"scenarios/{stem}.csv", csv_bytes(table)
+
+
+def _map_files(scenario: Scenario, stem: str, grid: float) -> Iterator[File]:
+    for name, cube, style in (
+        (stem, scenario.results.deaths_map(grid), qgis_style),
+        (f"{stem}_change", scenario.change_map(grid), change_style),
+    ):
+        yield f"{name}.tif", geotiff_bytes(cube)
+        yield f"{name}.qml", style(cube)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._version import __version__
 from ..grid import Grid
+from ..messages import InputError
 from ..read.files import PathLike
 from ..regions import Regions
 from ..results.core import Results
@@ -106,6 +107,11 @@ def write_results(
 
     ``regions`` names each set of regions, as in ``{"rfmo": sefra_geo.regions.rfmo()}``.
     """
+    if not isinstance(results, Results):
+        raise InputError(
+            f"a {type(results).__name__} cannot be written as results. Give what Fit.predict "
+            "gives, or a scenario's `.results`."
+        )
     record = {
         "format": FORMAT,
         "simulated": results._simulated,

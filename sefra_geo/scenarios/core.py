@@ -10,12 +10,12 @@ import xarray as xr
 
 from ..effort.footprint import Footprint
 from ..fitting import Fit
-from ..grid import Floats
+from ..grid import Floats, Grid
 from ..messages import InputError, listing, note, warn
 from ..model.summary import columns
 from ..overlaps.survey import survey
 from ..results import naming
-from ..results.core import Results
+from ..results.core import By, Results
 from ..results.places import Places
 from ..results.risk import category
 from .ledger import KEYS, Ledger
@@ -75,6 +75,14 @@ class Scenario:
             table[f"{name}_p_any_exceeds_pst"] = (over > 0).mean(keepdims=True)
         before, after = (case._totals["deaths"].sum(axis=1) for case in self._cases.values())
         return self.results._finished(pd.DataFrame(table | _change(before, after)))
+
+    def change_map(self, grid: Grid | float = 5, *, by: By = "species") -> xr.DataArray:
+        """Scenario minus baseline, in mean deaths a year. The options are ``deaths_map``'s."""
+        before, after = (case.deaths_map(grid, by=by) for case in self._cases.values())
+        before, after = xr.align(before, after, join="outer", fill_value=0.0)
+        change = after - before
+        change = change.where(abs(change) > 1e-9 * before, 0.0).rename("change_deaths")
+        return self.results._described(change, "change in mean deaths", after.attrs["units"])
 
     def effort(self) -> pd.DataFrame:
         """Annual effort before and after, and what is given up, by fishery and flag."""

@@ -211,8 +211,8 @@ def _extent(within: Area, months: Months) -> list[tuple[Regions | None, list[int
         return [(within, season)]
     if not isinstance(within, gpd.GeoDataFrame):
         raise InputError(
-            f"the area is {within!r}. Give Regions, such as regions.eez()['New Zealand'], "
-            "or a GeoDataFrame of polygons."
+            f"the area is {within!r}. Give Regions, such as Regions.read('closure.gpkg') or "
+            "regions.eez()['New Zealand'], or a GeoDataFrame of polygons."
         )
     polygons = within[[within.geometry.name]].assign(region="area")
     if "month" not in within:
