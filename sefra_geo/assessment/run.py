@@ -95,7 +95,7 @@ def _files(
         tables = checked.result()
     for name, table in tables.items():
         yield f"checks/{name}.csv", csv_bytes(table)
-    yield from scenario_files(results, inputs.scenarios)
+    yield from scenario_files(results, inputs.scenarios, inputs.settings.grid.resolution)
     yield "posterior.nc", fit._to_bytes()
     if record:
         made = record() | {"years": inputs.settings.total.years}
