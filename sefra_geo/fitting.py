@@ -15,7 +15,7 @@ from .density.relative import as_density
 from .display import card
 from .effort.footprint import Effort, Footprint, Years
 from .effort.records import fishery_name, relabel
-from .export.folder import write_file
+from .export.folder import recover, write_file
 from .messages import InputError, choose, listing, warn
 from .model import diagnostics, storage
 from .model.borrowing import PUBLISHED
@@ -26,7 +26,7 @@ from .observer.core import Observations
 from .observer.naming import name_captures
 from .overlaps.survey import survey
 from .planning import Plan, make_plan, plan_to_borrow
-from .read.files import PathLike, existing
+from .read.files import PathLike, as_path, existing
 from .results import naming
 from .results.core import Results
 from .results.places import Places
@@ -145,6 +145,7 @@ class Fit:
     @classmethod
     def load(cls, path: PathLike) -> Fit:
         """Open a saved fit, such as a run's ``posterior.nc``. Predicting from it needs no JAX."""
+        recover(as_path(path).parent)
         posterior, attrs = storage.from_bytes(existing(path).read_bytes(), str(path))
         return cls(posterior, float(attrs["phi"]), "simulated" in attrs)
 

@@ -57,7 +57,7 @@ def quarter_number(text: str) -> int | None:
     plain = text.lower().strip()
     if found := re.fullmatch(r"(?:q|qtr|quarter|t)?[ _=-]?0?([1-4])(?:[.,]0+|st|nd|rd|th)?", plain):
         return int(found[1])
-    ends = tuple(month_number(part) for part in re.split(r"\s*[-–]\s*", plain))
+    ends = tuple(month_number(part) for part in re.split("[-–]", plain))
     return {(1, 3): 1, (4, 6): 2, (7, 9): 3, (10, 12): 4}.get(ends)  # type: ignore[arg-type]
 
 

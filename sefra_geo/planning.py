@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from . import limits
 from .biology import Biology
 from .messages import InputError
 from .model import borrowing, diagnostics
@@ -37,9 +38,14 @@ class Plan:
     def posterior(self, sampling: Sampling) -> Posterior:
         if self.borrowed:
             return self.borrowed
+        _check_size(sampling, self.biology)
         posterior = estimate(self.evidence, self.biology, self.model, sampling)
         diagnostics.report(posterior)
         return lend(posterior, self.methods, self.proxies)
+
+
+def _check_size(sampling: Sampling, biology: Biology) -> None:
+    limits.refuse_many_draws(sampling.chains * sampling.draws, len(biology.species), "species")
 
 
 def plan_to_borrow(
@@ -61,6 +67,7 @@ def plan_to_borrow(
             "Give no proxies, and do not use the ochi2018 preset."
         )
     else:
+        _check_size(sampling, biology)
         posterior = borrowing.from_paper(biology, methods, sampling)
     return Plan(posterior.observed, biology, posterior.model, methods, borrowed=posterior)
 

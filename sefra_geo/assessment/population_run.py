@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from .. import population
-from ..export.folder import check_writable, write_folder
+from ..export.folder import check_replaceable, check_writable, recover, write_folder
 from ..export.formats import File, csv_bytes
 from ..messages import Messages, Problems
-from ..population import PopulationFit
+from ..population import PopulationFit, Study
 from ..population.evidence import world
 from ..population.futures import future
 from ..read.files import tracking
@@ -29,9 +29,13 @@ def run_population(
     stages, problems = Stages(on_stage), Problems()
     stages.begin("read")
     check_writable(out)
+    recover(out)
     with tracking() as opened:
         loaded = load_population(path)
     study, options, inputs = loaded.study, dict(loaded.settings.model), hashes(opened, path.parent)
+    makers = _tables(study)
+    names = [*makers, *["projections"] * bool(loaded.projections)]
+    check_replaceable(out, [f"{name}.csv" for name in names], opened)
     for name, arguments in loaded.projections.items():  # so that a slip in one costs no fit
         with problems.gather(f"{path}, [projections.{name}]: "):
             future(study, world(study), **arguments)
@@ -43,16 +47,7 @@ def run_population(
     problems.check()
 
     stages.begin("write")
-    tables = {
-        "trajectory": fit.trajectory(),
-        "estimates": fit.estimates(),
-        "observed": fit.observed(),
-        "deaths": fit.deaths_by(["fishery", "year", "category"]),
-        "deaths_by_fishery": fit.deaths_by(["fishery", "year"]),
-        "attribution": fit.attribution(),
-    }
-    if study._reported:
-        tables["bycatch"] = fit.bycatch()
+    tables = {name: make(fit) for name, make in makers.items()}
     futures = {}
     for name, arguments in loaded.projections.items():
         with problems.gather(f"{path}, [projections.{name}]: "):
@@ -67,6 +62,19 @@ def run_population(
 
     write_folder(out, _files(fit, tables, futures), made, opened)
     return fit, tables
+
+
+def _tables(study: Study) -> dict[str, Callable[[PopulationFit], pd.DataFrame]]:
+    """How each table of the past is made."""
+    return {
+        "trajectory": PopulationFit.trajectory,
+        "estimates": PopulationFit.estimates,
+        "observed": PopulationFit.observed,
+        "deaths": lambda fit: fit.deaths_by(["fishery", "year", "category"]),
+        "deaths_by_fishery": lambda fit: fit.deaths_by(["fishery", "year"]),
+        "attribution": PopulationFit.attribution,
+        **({"bycatch": PopulationFit.bycatch} if study._reported else {}),
+    }
 
 
 def _files(

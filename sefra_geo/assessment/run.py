@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from ..export.folder import check_writable, write_folder
-from ..export.formats import File, csv_bytes
+from ..export.folder import check_replaceable, check_writable, recover, write_folder
+from ..export.formats import File, csv_bytes, file_names
 from ..export.run import prepare_places, result_files
 from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
@@ -51,8 +51,10 @@ def run_recorded(
     stages = Stages(on_stage)
     stages.begin("read")
     check_writable(out)
+    recover(out)
     with tracking() as opened:
         inputs = load(path)
+    check_replaceable(out, _foreseen(inputs), opened)
     digests = hashes(opened, path.parent)
     stages.begin("fit")
     phi = inputs.settings.model.phi
@@ -83,6 +85,15 @@ def run_recorded(
     with one_blas_thread():
         write_folder(out, _files(inputs, fit, results, made if report else None), made, opened)
     return fit, results
+
+
+def _foreseen(inputs: Inputs) -> list[str]:
+    """The outputs whose names an input is likely to have. All are checked again when written."""
+    names = ["risk.csv", "deaths.csv", "catchability.csv", "overlap.csv", "posterior.nc"]
+    if inputs.places:
+        stems = file_names(inputs.regions).values()
+        names += [f"regions/{stem}.{ending}" for stem in stems for ending in ("csv", "gpkg")]
+    return names
 
 
 def _files(

@@ -12,12 +12,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..export.folder import RECORD, earlier_outputs, sha256
+from ..export.folder import RECORD, earlier_outputs, recover, sha256
 from ..export.formats import FORMAT, as_text
 from ..fitting import Fit
 from ..messages import InputError, Problems, warn
 from ..model.summary import STATISTICS
-from ..read.files import PathLike, existing
+from ..read.files import PathLike, as_path, existing
 from ..read.table import read_table
 from .observed import with_observers
 from .ranking import check_refit, loo
@@ -59,7 +59,7 @@ def compare(folders: Iterable[PathLike], *, refit: int = 0) -> Comparison:
     """
     check_refit(refit)
     given = [folders] if isinstance(folders, str | Path) else list(folders)
-    paths, problems = [Path(folder).expanduser() for folder in given], Problems()
+    paths, problems = [as_path(folder) for folder in given], Problems()
     if len(paths) < 2:
         raise InputError(f"a comparison needs two or more results folders, not {len(paths)}.")
     records = [problems.attempt(partial(_record, path)) or {} for path in paths]
@@ -99,6 +99,7 @@ def _record(folder: Path) -> dict[str, Any]:
     """What a run says of itself, once its files are known to be the ones that it wrote."""
     if not os.path.isdir(folder):  # noqa: PTH112  (Path.is_dir raises on some odd names)
         raise InputError(f"{folder}: there is no such folder. Give the --out folder of a run.")
+    recover(folder)
     try:
         record = json.loads((folder / RECORD).read_bytes())
         if record["format"] > FORMAT:

@@ -2,7 +2,7 @@
 
 New files are written in full to a hidden folder, and only then moved into place. Those moves are
 listed in a journal beforehand, and undone if they are interrupted: at once after an error, or by
-the next run after a kill. A file that no run wrote is never deleted.
+whatever next reads or writes the folder after a kill. A file that no run wrote is never deleted.
 """
 
 from __future__ import annotations
@@ -14,24 +14,26 @@ import json
 import os
 import re
 import shutil
-import signal
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..messages import InputError, warn
+from ..messages import InputError, note, warn
+from .stopping import disk, tidied_by, uninterrupted
 
 RECORD = "run.json"
 _WORK = ".sefra-writing"
 _LOCK = ".sefra-lock"
 _QUEUED = 4  # files in memory that wait for the disk
 _WAIT = 120  # seconds, for another run to finish writing
+_KINDS = {"risk.csv": "an assessment", "trajectory.csv": "a population model"}  # by a file of each
 
 
 @contextlib.contextmanager
-def _explained(place: Path) -> Iterator[None]:
+def _failure_named(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -41,9 +43,18 @@ def _explained(place: Path) -> Iterator[None]:
         ) from None
 
 
+@contextlib.contextmanager
+def _explained(place: Path) -> Iterator[None]:
+    """The replacing of one output, which a command that is stopped first finishes."""
+    with _failure_named(place), disk:
+        yield
+
+
 def _write(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
+    with disk:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("wb")
+    with file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
@@ -57,17 +68,17 @@ def _write_all(folder: Path, files: Iterable[tuple[str, bytes]]) -> dict[str, st
         return hashlib.sha256(data).hexdigest()
 
     stored: dict[str, Future[str]] = {}
-    with ThreadPoolExecutor(1) as disk:
+    with ThreadPoolExecutor(1) as writer:
         for name, data in files:
             if len(stored) >= _QUEUED:
                 list(stored.values())[-_QUEUED].result()
-            stored[name] = disk.submit(store, name, data)
+            stored[name] = writer.submit(store, name, data)
     return {name: digest.result() for name, digest in stored.items()}
 
 
 def write_file(path: Path, data: bytes) -> None:
     """Replace one file, or leave it as it was."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    draft = path.parent / f".{uuid.uuid4().hex}.part"
     with _explained(path):
         try:
             _write(draft, data)
@@ -79,13 +90,50 @@ def write_file(path: Path, data: bytes) -> None:
 
 def check_writable(folder: Path) -> None:
     """Fail before the work is done, and without creating anything, if it could not be saved."""
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
+    with _failure_named(folder):
+        places = (folder.absolute(), *folder.absolute().parents)
+        nearest = next(path for path in places if path.is_symlink() or path.exists())
+    if not nearest.exists():
+        raise InputError(f"{nearest}: this link leads nowhere. Choose another output folder.")
     if not nearest.is_dir():
         raise InputError(f"{nearest}: this is a file, not a folder. Choose another output folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: permission to write there is denied. Choose another folder.")
+
+
+def check_replaceable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse to write files of these names over an input, or over another kind of results."""
+    names, earlier = [*names, RECORD], earlier_outputs(folder) or {}
+    for mark, kind in _KINDS.items():
+        if mark in earlier and mark not in names and (folder / mark).exists():
+            raise InputError(
+                f"{folder}: it holds the results of {kind}, which would be lost. Choose another "
+                "output folder, or remove those results first."
+            )
+    inputs = [path for path in inputs if path.exists()]
+    for path in (folder / name for name in names):
+        if os.path.exists(path) and any(map(path.samefile, inputs)):  # noqa: PTH110
+            raise InputError(
+                f"{path}: this input would be overwritten. Choose another output folder."
+            )
+
+
+def recover(folder: Path) -> None:
+    """Make a folder whole before it is read, if a run was killed while replacing its files."""
+    journal = folder / _WORK / "journal"
+    if not os.path.exists(journal):  # noqa: PTH110  (Path.exists raises on some odd names)
+        return
+    try:
+        with _locked(folder):  # a run that is still alive finishes first
+            if journal.exists():
+                _settle(folder)
+                note(f"{folder}: a run was killed while writing there. The folder is whole again.")
+    except OSError as error:
+        raise InputError(
+            f"{folder}: a run was killed while writing there, and the folder cannot be put right "
+            f"({error.strerror}). Copy all of it, with {_WORK}, to a place that you may write to, "
+            "and use the copy."
+        ) from None
 
 
 def sha256(path: Path) -> str:
@@ -100,23 +148,22 @@ def write_folder(
     inputs: Iterable[Path] = (),
 ) -> None:
     """Replace the earlier results in a folder by ``files`` and a ``run.json`` that lists them."""
-    with _explained(folder), _locked(folder):
+    work, inputs = folder / _WORK, list(inputs)
+    with _failure_named(folder), _locked(folder):
         _settle(folder)
-        work = folder / _WORK
-        try:
+        with tidied_by(partial(_settle, folder)):
             hashes = _write_all(work / "new", files)
+            check_replaceable(folder, hashes, inputs)
             moves = _plan(folder, list(hashes), {path.resolve() for path in inputs})
             text = json.dumps(record() | {"outputs": hashes}, indent=2, ensure_ascii=False)
             _write(work / "new" / RECORD, text.encode(errors="backslashreplace") + b"\n")
             _write(work / "plan", json.dumps(moves).encode())
-            with _uninterrupted():
+            with uninterrupted():
                 (work / "plan").replace(work / "journal")
                 for source, target in moves:
                     (folder / target).parent.mkdir(parents=True, exist_ok=True)
                     (folder / source).replace(folder / target)
                 _settle(folder)
-        finally:
-            _settle(folder)
 
 
 @contextlib.contextmanager
@@ -126,33 +173,32 @@ def _locked(folder: Path) -> Iterator[None]:
 
     path = folder / _LOCK
     created = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
-    try:
-        with contextlib.ExitStack() as held:
-            # The writer before removes the lock file, so a lock counts only if its file is still
-            # the one at that path.
-            while True:
-                folder.mkdir(parents=True, exist_ok=True)
-                try:
-                    pinned = held.enter_context(path.open("ab"))
-                    held.enter_context(filelock.FileLock(path, timeout=_WAIT))
-                    if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
-                        break
-                except FileNotFoundError:
-                    if path.is_symlink():
-                        raise
-                except filelock.Timeout:
-                    raise InputError(
-                        f"{folder}: another run is still writing there. Wait for it to end, or "
-                        "choose another output folder."
-                    ) from None
-                held.close()
+
+    def unlock() -> None:
+        with contextlib.suppress(OSError):  # Windows does not remove an open file
+            path.unlink()
+
+    with tidied_by(partial(_remove_empty, created)), contextlib.ExitStack() as held:
+        # The writer before removes the lock file, so a lock counts only if its file is still
+        # the one at that path.
+        while True:
+            folder.mkdir(parents=True, exist_ok=True)
             try:
-                yield
-            finally:
-                with contextlib.suppress(OSError):  # Windows does not remove an open file
-                    path.unlink()
-    finally:
-        _remove_empty(created)
+                pinned = held.enter_context(path.open("ab"))
+                held.enter_context(filelock.FileLock(path, timeout=_WAIT))
+                if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
+                    break
+            except FileNotFoundError:
+                if path.is_symlink():
+                    raise
+            except filelock.Timeout:
+                raise InputError(
+                    f"{folder}: another run is still writing there. Wait for it to end, or "
+                    "choose another output folder."
+                ) from None
+            held.close()
+        with tidied_by(unlock):
+            yield
 
 
 def _remove_empty(folders: Iterable[Path]) -> None:
@@ -168,7 +214,7 @@ def earlier_outputs(folder: Path) -> dict[str, str] | None:
         if not (outputs and all(re.fullmatch("[0-9a-f]{64}", text) for text in outputs.values())):
             return None  # some other program's run.json
         return {name: digest for name, digest in outputs.items() if _within(name)}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
 
 
@@ -187,10 +233,6 @@ def _plan(folder: Path, names: list[str], inputs: set[Path]) -> list[tuple[str, 
         path, replaced = folder / name, name == RECORD or name in names
         if not os.path.lexists(path) or (path.resolve() in inputs and not replaced):
             continue
-        if path.resolve() in inputs:
-            raise InputError(
-                f"{path}: this input would be overwritten. Choose another output folder."
-            )
         if earlier is not None and (name == RECORD or _unchanged(path, earlier.get(name))):
             moves.append((name, f"{_WORK}/old/{name}"))
         elif replaced:
@@ -249,20 +291,3 @@ def _reverse(folder: Path, moves: list[tuple[str, str]]) -> None:
 
 def _unchanged(path: Path, digest: str | None) -> bool:
     return path.is_file() and sha256(path) == digest
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and polite kills for a moment."""
-    caught: list[int] = []
-    previous = {}
-    with contextlib.suppress(ValueError):  # only the main thread may handle signals
-        for number in (signal.SIGINT, signal.SIGTERM):
-            previous[number] = signal.signal(number, lambda number, _: caught.append(number))
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-        for pending in caught:
-            signal.raise_signal(pending)

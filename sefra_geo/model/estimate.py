@@ -47,6 +47,7 @@ class Sampling:
             value = getattr(self, name)
             if not isinstance(value, int | np.integer) or value < least:
                 raise InputError(f"{name} is {value!r}. Give a whole number, at least {least}.")
+        limits.refuse_past(self.chains, limits.CHAINS, "chains is {}", "Ask for fewer.")
         limits.refuse_past(
             self.chains * self.draws, limits.DRAWS, "chains × draws is {}", "Ask for fewer."
         )

@@ -44,7 +44,11 @@ def to_bytes(posterior: Posterior, settings: dict[str, Any]) -> bytes:
 
 def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:
     """The posterior, and the file's attributes."""
+    import h5py
+
     try:
+        with h5py.File(io.BytesIO(data)) as file:  # h5netcdf prints a traceback if this fails
+            dict(file.attrs)
         with xr.open_datatree(io.BytesIO(data), engine="h5netcdf") as tree:
             attrs = {str(key): value for key, value in tree.attrs.items()}
             if attrs["sefra_format"] > FORMAT:
@@ -73,6 +77,7 @@ def from_bytes(data: bytes, name: str) -> tuple[Posterior, dict[str, Any]]:
         )
         for table in _TABLES
     )
+    monthly = monthly.rename(columns={"p_southern": "p_present"})  # either name is format 1
     codes, model = json.loads(constants.attrs["codes"]), Model(**json.loads(attrs["model"]))
     biology = Biology(
         species.set_index("species"), priors, monthly, codes, constants.attrs["preset"]

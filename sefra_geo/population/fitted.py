@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..display import card
 from ..effort.footprint import Effort
 from ..grid import Floats
@@ -72,6 +73,8 @@ def fit(
             f"there are no observations to estimate {listing(known.free)} from. Give a `series`, "
             "or put them among the `fixed` parameters."
         )
+    if intervals and len(known.free):
+        limits.refuse_many_draws(chains * draws, len(study._years), "years")
     data = evidence(study, series, known.ranges)
     best = engine().maximise(calendar, data, known.start, known.is_catchability)
     check_catch(data.world, best.values[None], study._fisheries, study.years[0], study.life)
@@ -260,6 +263,7 @@ class PopulationFit:
         """
         study = self.study
         world = future(study, self._data.world, n_years, scale, effort, covariates or {}, recent)
+        limits.refuse_many_draws(len(self._values), n_years, "years")
         check_catch(world, self._values, study._fisheries, study.years[1] + 1, study.life)
         both = self._outcomes, self._run(world, self._outcomes["end"])
         pairs, adults, deaths = (

@@ -15,6 +15,7 @@ _TIME = re.compile(
     r"(?:z|utc|gmt)?([+-]\d\d)?:?(\d\d)?$",
     re.IGNORECASE,
 )
+_LONGEST = 80  # characters; the search for a time is slow on long text
 _SERIAL_ORIGIN = dt.datetime(1899, 12, 30)
 
 
@@ -30,6 +31,8 @@ def readings(text: str) -> dict[str, dt.datetime]:
     3
     """
     text = unicodedata.normalize("NFKC", text).strip()
+    if len(text) > _LONGEST:
+        return {}
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
         days = dt.timedelta(float(text.replace(",", ".")))
         return dict.fromkeys(ORDERS, _SERIAL_ORIGIN + days)

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from ..messages import InputError, listing, suggest, warn
+from ..messages import InputError, listing, note, suggest, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -38,12 +38,31 @@ def tracking() -> Iterator[list[Path]]:
         _opened.reset(token)
 
 
+def as_path(path: PathLike) -> Path:
+    """A path that the system can look up. A ``~`` that is nobody's home is part of the name."""
+    text = os.path.expanduser(path)  # noqa: PTH111  (Path.expanduser raises then)
+    if "\0" in text or len(text) > 4000 or any(len(part) > 255 for part in Path(text).parts):
+        raise InputError(f"{text[:60]!r} is not a possible path. Give a file's path.")
+    return Path(text)
+
+
+def _is_there(path: PathLike) -> bool:
+    return os.path.exists(path)  # noqa: PTH110  (Path.exists raises on some odd names)
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return sorted(path.name for path in folder.iterdir())
+    except OSError:
+        return []
+
+
 def existing(path: PathLike, *, folder_too: bool = False) -> Path:
     """The path of an input, once it is known to be there and readable."""
-    path = Path(path).expanduser()
-    if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises on some odd names)
-        near = sorted(p.name for p in path.parent.glob("*")) if os.path.isdir(path.parent) else []  # noqa: PTH112
-        hint = suggest(path.name, near) if near else "Check the folder's name."
+    path = as_path(path)
+    if not _is_there(path):
+        near = _names_in(path.parent)
+        hint = suggest(path.name, near) if near else "Check the folder's name and permissions."
         raise InputError(f"{path}: there is no such file. {hint}")
     if not (path.is_file() or (folder_too and path.is_dir())):
         raise InputError(f"{path}: this is not a file. Give the path of a file.")
@@ -63,8 +82,8 @@ def as_list(value: Any) -> list[Any]:
 
 def expand(pattern: PathLike) -> list[Path]:
     """The files that a path with ``*`` or ``?`` stands for. Brackets are taken literally."""
-    text = str(Path(pattern).expanduser())
-    if not re.search(r"[*?]", text) or Path(text).exists():
+    text = str(as_path(pattern))
+    if not re.search(r"[*?]", text) or _is_there(text):
         return [Path(text)]
     paths = sorted(Path(name) for name in glob.glob(text.replace("[", "[[]")))  # noqa: PTH207
     if not paths:
@@ -77,9 +96,9 @@ def match_pattern(pattern: PathLike, fields: dict[str, str]) -> list[tuple[Path,
 
     ``fields`` gives each permitted placeholder a regular expression.
     """
-    text = Path(pattern).expanduser().as_posix()
+    text = as_path(pattern).as_posix()
     parts = re.split(r"\{(" + "|".join(fields) + r")\}", text)
-    if len(parts) == 1 and (unknown := re.search(r"\{(\w+)\}", text)) and not Path(text).exists():
+    if len(parts) == 1 and (unknown := re.search(r"\{(\w+)\}", text)) and not _is_there(text):
         raise InputError(
             f"{text}: {unknown[0]} is not a placeholder. {suggest(unknown[1], fields)}"
         )
@@ -100,7 +119,7 @@ def match_pattern(pattern: PathLike, fields: dict[str, str]) -> list[tuple[Path,
     ]
     if not found:
         folder = Path(parts[0] + "_").parent
-        has = f"{folder} has: {listing(sorted(p.name for p in folder.glob('*')))}"
+        has = f"{folder} has: {listing(_names_in(folder))}"
         raise InputError(f"{text}: no file matches. Check the folder and the pattern ({has}).")
     return found
 
@@ -126,6 +145,8 @@ def as_utf8(data: bytes, name: str) -> bytes:
             raise InputError(
                 f"{name}: this is not text, or it is cut short. Save it again as UTF-8."
             ) from None
+    if data.endswith(bytes(8)):
+        warn(f"{name}: it ends in zero bytes, so it may be cut short. Export or download it again.")
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         data.isascii() or data.decode()
@@ -137,6 +158,19 @@ def as_utf8(data: bytes, name: str) -> bytes:
         )
         return data.decode(errors="sefra_cp1252").encode()
     return data
+
+
+def ends_mid_line(data: bytes) -> bool:
+    """A download that failed can leave zero bytes where the rest should be."""
+    last = data[-1:] if data[-1:] != b"\0" else data.rstrip(b"\0")[-1:]
+    return last not in (b"", b"\n", b"\r")
+
+
+def note_open_end(place: str) -> None:
+    note(
+        f"{place}: the file ends here without a line break, and was taken to be whole. If it was "
+        "cut short, export or download it again."
+    )
 
 
 def clean_text(text: str) -> str:

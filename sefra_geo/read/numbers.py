@@ -60,9 +60,9 @@ def plain_angle(text: str, hemispheres: str) -> tuple[list[str], int]:
     >>> plain_angle("42°30'S", "NS")
     (['42', '30'], -1)
     """
-    found = re.fullmatch(rf"([{hemispheres}]?)\s*(.*?)\s*([{hemispheres}]?)", text.upper(), re.S)
+    found = re.fullmatch(rf"([{hemispheres}]?)(.*?)([{hemispheres}]?)", text.upper(), re.S)
     assert found
-    letter, body = found[1] + found[3], found[2]
+    letter, body = found[1] + found[3], found[2].strip()
     parts = [part for part in re.split(r"[°O'′\"″:\s]+", body) if part]
     if len(letter) > 1 or (letter and body.startswith("-")) or not 1 <= len(parts) <= 3:
         return [""], 1

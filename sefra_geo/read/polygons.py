@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import struct
 import warnings
 import zipfile
 from pathlib import Path
@@ -25,12 +27,16 @@ def read_polygons(path: PathLike, *, layer: str | None = None) -> gpd.GeoDataFra
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on ring order
             source, name = _choose_layer(path, layer)
             try:
-                return gpd.read_file(source, layer=name, on_invalid="fix")
+                features = gpd.read_file(source, layer=name, on_invalid="fix")
             except UnicodeDecodeError:
-                return gpd.read_file(source, layer=name, on_invalid="fix", encoding="latin1")
+                features = gpd.read_file(source, layer=name, on_invalid="fix", encoding="latin1")
+            if source.lower().endswith(".fgb"):
+                stated = pyogrio.read_info(source, layer=name)["features"]
+                _check_length("it", len(features), stated, "features")
+            return features
     except InputError:
         raise
-    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
+    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile, struct.error) as error:
         raise InputError(
             f"{path}: it cannot be read as polygons ({str(error).partition(';')[0]}). Give a whole "
             "GeoPackage, GeoJSON file, or shapefile with its .shx and .dbf."
@@ -43,16 +49,38 @@ def _check_shapefile(path: Path) -> None:
     sidecars = [existing(file) for file in map(path.with_suffix, endings) if file.exists()]
     if not any(file.suffix.lower() == ".dbf" for file in sidecars):
         raise ValueError("its .dbf file is missing")
-    with path.open("rb") as file:
-        stated = 2 * int.from_bytes(file.read(28)[24:], "big")
-    if path.stat().st_size < stated:
-        raise ValueError(f"it is cut short, at {path.stat().st_size:,} of {stated:,} bytes")
+    for part in (path, *sidecars):
+        with part.open("rb") as file:
+            start, ending = file.read(28), part.suffix.lower()
+        if ending == ".dbf":
+            rows, header, width = struct.unpack_from("<IHH", start, 4)
+            _check_length("its .dbf file", part.stat().st_size, header + rows * width, "bytes")
+        elif ending != ".prj":
+            stated = 2 * struct.unpack_from(">I", start, 24)[0]
+            _check_length(f"its {ending} file", part.stat().st_size, stated, "bytes")
+
+
+def _check_length(what: str, found: int, stated: int, unit: str) -> None:
+    if found < stated:
+        raise ValueError(f"{what} is cut short, at {found:,} of {stated:,} {unit}")
+
+
+def _check_sequence(path: Path) -> None:
+    """GDAL passes over a last feature that is unfinished."""
+    text = path.read_bytes()
+    start = max(text.rfind(b"\x1e"), text.rfind(b"\n{")) + 1
+    try:
+        json.loads(text[start:])
+    except ValueError:
+        raise ValueError("its last feature is cut short") from None
 
 
 def _choose_layer(path: Path, layer: str | None) -> tuple[str, str]:
     sources = [str(path)]
     if path.suffix.lower() == ".shp":
         _check_shapefile(path)
+    if path.suffix.lower() in (".geojsonl", ".geojsons"):
+        _check_sequence(path)
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

@@ -20,7 +20,7 @@ from pydantic import (
 
 from .. import limits
 from ..messages import InputError, choose, suggest
-from .files import PathLike, as_list, as_utf8, existing
+from .files import PathLike, as_list, as_path, as_utf8, existing
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -32,7 +32,7 @@ class Section(BaseModel):
 def beside_file(text: str, info: ValidationInfo) -> str:
     if not text.strip() or "\0" in text:
         raise ValueError("it is not a path. Give a file's path")
-    return str(info.context["folder"] / Path(text.strip().replace("\\", "/")).expanduser())  # type: ignore[index]
+    return str(info.context["folder"] / as_path(text.strip().replace("\\", "/")))  # type: ignore[index]
 
 
 FilePath = Annotated[str, AfterValidator(beside_file)]
@@ -69,7 +69,7 @@ def read_settings(path: PathLike, model: type[Settings], newest_format: int) -> 
             f"{path}: it is not valid TOML: {error}.{shown} Text needs straight quotes round it, "
             "and each key may appear once."
         ) from None
-    if (stated := str(raw.get("format", ""))).isdecimal() and int(stated) > newest_format:
+    if (stated := str(raw.get("format", ""))).isdecimal() and float(stated) > newest_format:
         raise InputError(
             f"{path}: format is {stated}, and this version reads up to {newest_format}. "
             "Upgrade sefra-geo."
@@ -95,7 +95,7 @@ def _tidied(text: str) -> str:
         # In a Windows path, a backslash before "t" or "n" is no escape.
         parts[1::2] = [
             re.sub(r"\\+", "/", part)
-            if re.fullmatch(r'"[^"]*\\[^"]*\.\w{2,8}"', part)
+            if re.fullmatch(r'"[^"\\]*\\[^"]*\.\w{2,8}"', part)
             and not re.search(r"\\u[0-9a-fA-F]{4}", part)
             else part
             for part in parts[1::2]

@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -22,12 +22,20 @@ import pyarrow.csv
 
 from .. import limits
 from ..messages import InputError
-from .files import PathLike, as_utf8, existing
+from .files import PathLike, as_utf8, ends_mid_line, existing
 
 Rows = list[list[str]]
 HEAD_ROWS = 60  # the header must be among these
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xls", ".ods", ".parquet")
 _SPLIT = "Split it, for example by year, and give the parts as a list."
+
+
+@dataclass
+class Ending:
+    """The signs that text was cut short, which are known once its body has been read."""
+
+    mid_line: bool = False
+    fields_lacking: int = 0  # in the last row, if no row before it lacks any
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,7 @@ class Sheet:
     title: str
     head: Callable[[], dict[str, Rows]]
     body: Callable[[str, int, list[int]], list[pa.ChunkedArray]]
+    ending: Ending = field(default_factory=Ending)
 
 
 def open_sheets(source: PathLike | pd.DataFrame) -> list[Sheet]:
@@ -59,9 +68,11 @@ def _damage(name: str, kind: str, *errors: type[BaseException]) -> Iterator[None
     errors += (OSError, EOFError, ValueError, RuntimeError, zlib.error)
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except errors as error:
+    except BaseException as error:
+        if not (isinstance(error, errors) or type(error).__name__ == "PanicException"):  # Rust's
+            raise
         raise InputError(
             f"{name}: this {kind} is damaged, cut short or protected by a password ({error}). "
             "Save or download it again."
@@ -87,14 +98,36 @@ def _sheets(name: str, title: str, data: bytes, *, unpack: bool) -> list[Sheet]:
         _SPLIT,
     )
     if workbook:
+        _check_extents(name, archive)
         return _workbook_sheets(name, data)
     return _member_sheets(name, archive) if unpack else []
+
+
+def _check_extents(name: str, archive: zipfile.ZipFile) -> None:
+    """A sheet is held as one rectangle, so a stray value far away would exhaust the memory."""
+    for member in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            continue
+        with _damage(name, "workbook", zipfile.BadZipFile):
+            xml = archive.read(member)  # which also tests its checksum
+        last_row = re.compile(rb' r="[A-Z]*(\d{1,12})"').match(
+            xml, max(xml.rfind(b' r="', 0, max(xml.rfind(b"c>"), 0)), 0)
+        )
+        wide = {found[1] for found in re.finditer(rb' r="([A-Z]{2,7})\d+"[^<>/]{0,99}>', xml)}
+        letters = max(wide, key=lambda column: (len(column), column), default=b"Z")
+        columns = functools.reduce(lambda number, letter: 26 * number + letter - 64, letters, 0)
+        limits.refuse_past(
+            columns * int(last_row[1]) if last_row else 0,
+            limits.SHEET_CELLS,
+            f"{name} has a sheet that spans {{}} cells",
+            "Delete any stray values far from the table, or save the table as CSV.",
+        )
 
 
 def _gunzip(name: str, data: bytes) -> bytes:
     with _damage(name, "gzip file"), gzip.open(io.BytesIO(data)) as stream:
         size = 0
-        while block := stream.read(2**24):  # measured first, so that a huge one is never held
+        while block := stream.read(2**18):  # measured first, so that a huge one is never held
             size += len(block)
             limits.refuse_past(size, limits.TABLE_BYTES, f"{name} unpacks to {{}} bytes", _SPLIT)
         stream.seek(0)
@@ -119,6 +152,8 @@ def _member_sheets(name: str, archive: zipfile.ZipFile) -> list[Sheet]:
 
 
 def _text_sheet(name: str, title: str, read: Callable[[], bytes]) -> Sheet:
+    ending = Ending()
+
     @functools.lru_cache(1)
     def text() -> bytes:
         return as_utf8(read(), name).rstrip(b"\x1a")
@@ -140,6 +175,7 @@ def _text_sheet(name: str, title: str, read: Callable[[], bytes]) -> Sheet:
     def body(separator: str, header: int, columns: list[int]) -> list[pa.ChunkedArray]:
         data = text()
         text.cache_clear()
+        ending.mid_line = ends_mid_line(data)
         above = rows(data[:100_000], separator)
         width = len([row for _, row in zip(range(header + 1), above, strict=False)][-1])
         names = [str(column) for column in range(width)]
@@ -161,16 +197,16 @@ def _text_sheet(name: str, title: str, read: Callable[[], bytes]) -> Sheet:
             else:
                 if data.count(b'"') % 2 == 0:
                     return table.columns
-        return _ragged_columns(name, rows(data, separator), header, width, columns)
+        return _ragged_columns(name, rows(data, separator), header, width, columns, ending)
 
-    return Sheet(name, title, head, body)
+    return Sheet(name, title, head, body, ending)
 
 
 def _ragged_columns(
-    name: str, reader: Any, header: int, width: int, columns: list[int]
+    name: str, reader: Any, header: int, width: int, columns: list[int], ending: Ending
 ) -> list[pa.ChunkedArray]:
     cells: Rows = [[] for _ in columns]
-    number = 0
+    number = short_rows = 0
     try:
         for number, row in enumerate(reader, 1):
             if number <= header + 1:
@@ -185,6 +221,8 @@ def _ragged_columns(
                 for cell in row
             ):
                 raise csv.Error
+            ending.fields_lacking = 0 if short_rows else max(width - len(row), 0)
+            short_rows += 1 < len(row) < width
             for kept, column in zip(cells, columns, strict=True):
                 kept.append(row[column] if column < len(row) else "")
     except csv.Error:
@@ -239,8 +277,8 @@ def _parquet_sheet(name: str, title: str, data: bytes) -> Sheet:
     from pyarrow.parquet import ParquetFile
 
     with _damage(name, "Parquet file", pa.ArrowException):
-        file = ParquetFile(pa.BufferReader(data))
-    names = file.schema_arrow.names
+        file = ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        names = file.schema_arrow.names
     cells = file.metadata.num_rows * len(names)
     limits.refuse_past(cells, limits.TABLE_BYTES // 4, f"{name} has {{}} cells", _SPLIT)
 

@@ -19,8 +19,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..grid import Floats
 from ..messages import InputError, Problems, choose, listing, note, warn
 from . import dates, numbers
-from .files import PathLike, clean_text, name_key
-from .sheets import Sheet, open_sheets
+from .files import PathLike, clean_text, name_key, note_open_end
+from .sheets import Ending, Sheet, open_sheets
 
 Source: TypeAlias = PathLike | pd.DataFrame
 Columns = Mapping[str, Sequence[str]]  # our name for a column: other names that it goes by
@@ -158,7 +158,10 @@ class Table:
         self._cells = {name: cells[wanted.index(at[0])] for name, at in header.found.items()}
         self.rows = np.arange(len(cells[0]), dtype=np.int32) + header.row + 2
         self.units: dict[str, str] = {}  # from a row of units under the header
-        self.keep(self._data_rows(cells))
+        data = self._data_rows(cells)
+        if data[-1:].any() and header.sheet.ending.mid_line:
+            _judge_ending(f"{self.name}, row {self.rows[-1]}", header.sheet.ending)
+        self.keep(data)
 
     def _data_rows(self, cells: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
         """Leave out blank rows, a row of units, rows of totals and notes under the table."""
@@ -353,6 +356,16 @@ class Table:
             where = listing(self.rows[rows], 5)
             warn(f"{self.name}: {rows.sum():,} rows were set aside {why} (rows {where}).")
             self.keep(~rows)
+
+
+def _judge_ending(place: str, ending: Ending) -> None:
+    if ending.fields_lacking:
+        raise InputError(
+            f"{place}: the file ends in the middle of this row, which lacks "
+            f"{ending.fields_lacking} of its fields, so it seems to be cut short. Export or "
+            "download it again; or, if it is whole, end the row with a line break."
+        )
+    note_open_end(place)
 
 
 def _totals(column: pa.ChunkedArray) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import limits
 from ..messages import InputError, listing, note
-from ..read.files import PathLike, as_utf8, clean_text, existing
+from ..read.files import PathLike, as_utf8, clean_text, ends_mid_line, existing, note_open_end
 from ..read.sheets import open_sheets
 from .histories import Histories, Record, encode
 from .mark import looks_like_mark, read_mark
@@ -44,6 +44,12 @@ def read_histories(
             f"{name}: its header starts in {headed_year}, but the first year is given as "
             f"{first_year}. Correct one of them."
         )
+    limits.refuse_past(  # before the slow checks; the states are counted in later
+        sum(map(len, {"".join(row.codes) for row in records})),
+        limits.HISTORY_CELLS,
+        f"{name}: distinct histories × occasions is {{}}",
+        "Fit fewer years, or a colony at a time.",
+    )
     code = None if unknown is None else str(unknown).strip()
     found = encode(name, records, code, headed_year if first_year is None else first_year)
     note(
@@ -62,7 +68,9 @@ def _read_file(source: PathLike, groups: int | None) -> tuple[list[Record], int 
         rows = _sheet_rows(name, path)
     else:
         text = as_utf8(data, name).decode().rstrip("\x1a")
-        text = _COMMENT.sub("", re.sub(r"\r+\n|\r", "\n", text))
+        text = _COMMENT.sub("", re.sub(r"\r{1,3}\n|\r", "\n", text))
+        if ends_mid_line(text.encode()):
+            note_open_end(f"{name}, row {text.count(chr(10)) + 1}")
         if looks_like_mark(text) or (path.suffix.lower() == ".inp" and ";" in text):
             return read_mark(name, text, groups), None
         rows = _text_rows(name, text)

@@ -9,7 +9,7 @@ import numpy as np
 from ..messages import InputError, note, warn
 from .histories import Record, read_count, whole
 
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
 def looks_like_mark(text: str) -> bool:

@@ -57,11 +57,13 @@ def read_plain(rows: Rows, *, headed: bool = False) -> tuple[list[Record], int |
         codes = [cells[at] for at in columns.occasions]
         if len(codes) == 1:
             codes = list(codes[0].replace(" ", ""))
-        elif years:
+        else:
+            codes = [c[0] if c[1:] == ".0" and c[0].isdigit() else c for c in codes]
+        if years:
             by_year = dict(zip(years, codes, strict=True))
             codes = [by_year.get(year, UNSAMPLED) for year in range(years[0], years[-1] + 1)]
         count = 1 if columns.birds is None else read_count(cells[columns.birds], place)
-        records.append(Record(place, [re.sub(r"^([0-9])\.0$", r"\1", c) for c in codes], count))
+        records.append(Record(place, codes, count))
     return records, years[0] if years else None
 
 
