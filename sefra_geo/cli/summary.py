@@ -78,4 +78,4 @@ def _show_effort(inputs: Inputs) -> None:
     if total["source"].nunique() > 1:
         sums = total.groupby(["fishery", "source"])["effort"].sum()
         rows = [[*names, figure(effort)] for names, effort in sums.items()]
-        show_table("Total effort by source", ["Fishery", "Source", "Total"], rows, 2)
+        show_table("Total effort by source", ["Fishery", "Source", "Sum of all years"], rows, 2)
