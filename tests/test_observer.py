@@ -181,6 +181,6 @@ def test_codes_that_clash():
     with pytest.warns(sg.SefraWarning, match="Laysan"):
         assert identify("DIZ", BIOLOGY) == ("higher", "DIZ")
     assert identify(recode("DIZ", "sefra"), BIOLOGY) == ("higher", "DIZ")
-    birds = sg.read_captures(CaptureFile(table(species=["DIZ", "DIB"], n=1), codes="fao"))
+    birds = sg.read_captures(CaptureFile(table(species=["DIZ", "DIB"], n=1), code_list="fao"))
     found = [identify(name, BIOLOGY) for name in birds["species"]]
     assert found == [("other", "Laysan albatross"), ("higher", "DIB_complex")]

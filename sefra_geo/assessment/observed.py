@@ -24,7 +24,7 @@ from .effort import Context, Exposure, TableSettings
 
 
 class CaptureSettings(TableSettings):
-    codes: Annotated[str, keyword(*CODE_LISTS)] | None = None
+    code_list: Annotated[str, keyword(*CODE_LISTS)] | None = None
     names: dict[str, str] = Field(default_factory=dict)
     each_row: Annotated[str, keyword("bird")] | None = None
 

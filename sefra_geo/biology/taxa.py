@@ -96,7 +96,7 @@ def identify(name: str, biology: Biology) -> tuple[str, str] | None:
         warn(
             "The code DIZ was taken as an unidentified great albatross (Diomedea). In FAO's list "
             "it is the Laysan albatross. Say which list the captures use, with "
-            '`codes = "fao"` or `codes = "sefra"`.'
+            '`code_list = "fao"` or `code_list = "sefra"`.'
         )
     if found := recognise(name):
         if found[0] == "higher":

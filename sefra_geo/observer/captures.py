@@ -50,7 +50,7 @@ class CaptureFile:
     ----------
     fishery : str
         The fishery that all its rows belong to.
-    codes : {"sefra", "fao", "ccsbt"}
+    code_list : {"sefra", "fao", "ccsbt"}
         The list that its species codes are from. They differ over DIB and DIZ.
     names : dict
         The code or name that each of its own names for birds stands for.
@@ -62,7 +62,7 @@ class CaptureFile:
 
     path: Source
     fishery: str | None = field(default=None, kw_only=True)
-    codes: str | None = field(default=None, kw_only=True)
+    code_list: str | None = field(default=None, kw_only=True)
     names: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     each_row: str | None = field(default=None, kw_only=True)
     columns: Mapping[str, str] = field(default_factory=dict, kw_only=True)
@@ -123,7 +123,7 @@ def _read(file: CaptureFile) -> pd.DataFrame:
         rows = _by_row(sheets, file)
     own = _own_names(file)
     meant = {
-        name: own.get(name_key(name)) or (recode(name, file.codes) if file.codes else name)
+        name: own.get(name_key(name)) or (recode(name, file.code_list) if file.code_list else name)
         for name in rows["species"].unique()
     }
     rows["species"] = rows["species"].map(meant)
