@@ -128,3 +128,19 @@ def test_detailed_outlines_are_exact_in_sums_and_light_in_tables():
     (outline,) = regions._outlines
     assert outline.is_valid and shapely.get_num_coordinates(outline) < 10_000
     assert outline.area == pytest.approx(star.area, rel=1e-3)
+
+
+def test_rings_that_touch_the_grid_from_outside():
+    holed = box(5, 1, 20, 9).difference(box(10, 3, 15, 4))
+    parts = shapely.union_all([box(6, 2, 8, 4), box(10, 1, 12, 9), box(2, 10, 4, 12)])
+    shares = regions_of([holed, parts]).shares(sg.Grid(2, (0, 0, 10, 10)), weights="area")
+    np.testing.assert_allclose(shares.sum(axis=1), [10, 1], rtol=1e-3)
+
+
+def test_an_outline_within_rounding_of_cells_sides_loses_no_cell():
+    shell = [(0, 0), (6, 0), (7, 2), (7, 0), (10, 0), (10, 10), (0, 10)]
+    hole = [(6, 3), (5, 1), (6, 1)]
+    shape = shapely.transform(Polygon(shell, [hole]), lambda points: points * 0.1 + [-180, -60])
+    grid = sg.Grid(0.1, (-179.6, -59.9, -179.3, -59.7))
+    shares = regions_of([shape]).shares(grid, weights="area").toarray()
+    np.testing.assert_allclose(shares, [[1, 0.75, 1, 1, 0.25, 0.75]], atol=1e-3)

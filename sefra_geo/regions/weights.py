@@ -34,6 +34,10 @@ from .shapes import (
 WEIGHTS = ("sea", "area")
 _NO_SEA = 1e-9  # of a cell's area
 _SCREEN = 1  # degrees: the cells by which boxes far from any outline are recognised
+# exactextract 0.3 can lose a whole cell where an outline lies within rounding of a cell's side, and
+# crashes on a ring that touches the grid from outside. So its grid is moved off round numbers, by
+# a share of a cell that its single precision cannot tell from none.
+_NUDGE = np.array([np.pi, np.e]) * 1e-9
 _AROUND = 1e-7 * np.exp(2j * np.pi * (np.arange(8) + 0.4) / 8)  # degrees, as east + i north
 
 
@@ -136,7 +140,8 @@ def _laps(west: float, east: float) -> list[int]:
 def _flat_cover(shapes: Shapes, grid: Grid) -> sparse.csr_array:
     (rows, columns), (west, _, _, north) = grid.shape, grid.bounds
     east, south = west + columns * grid.dx, north - rows * grid.dy
-    raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), west, south, east, north)
+    extent = np.array([west, south, east, north]) + np.tile(_NUDGE * [grid.dx, grid.dy], 2)
+    raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), *extent.tolist())
     present = np.flatnonzero(~shapely.is_empty(shapes))
     total = sparse.csr_array((len(shapes), grid.size))
     for lap in _laps(west, east) if len(present) else []:
