@@ -89,14 +89,7 @@ def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArra
     its cells do not divide 360° it cannot be, and it keeps longitudes that run on past 180.
     ``values`` matters only where the first and last columns lie on one meridian, and differ.
     """
-    cube = name_axes(cube)
-    lat = cube["lat"].values
-    if lat[0] < lat[-1]:
-        cube = cube.isel(lat=slice(None, None, -1))
-    cube = _eastward(cube)
-    lon = cube["lon"].values
-    if lon.size > 2 and abs(lon[-1] - lon[0] - 360) < 1e-4:
-        cube = _without_seam(lazy(cube), resolve_values(cube, values))
+    cube = without_seam(oriented(cube), values, at_once=cube.chunks is None)
     grid = Grid.of(cube)
     west, south, east, north = grid.bounds
     shift = 360 * np.floor((grid.lon[0] + 180) / 360)
@@ -111,6 +104,13 @@ def standardise(cube: xr.DataArray, *, values: str | None = None) -> xr.DataArra
         west = east - 360 - beyond * grid.dx
         east = west + 360
     return on_grid(cube, Grid(grid.resolution, (west, south, east, north)))
+
+
+def oriented(cube: xr.DataArray) -> xr.DataArray:
+    """On (..., lat, lon), with north up and east to the right."""
+    cube = name_axes(cube)
+    lat = cube["lat"].values
+    return _eastward(cube.isel(lat=slice(None, None, -1)) if lat[0] < lat[-1] else cube)
 
 
 def _eastward(cube: xr.DataArray) -> xr.DataArray:
@@ -129,11 +129,20 @@ def _eastward(cube: xr.DataArray) -> xr.DataArray:
     return cube.isel(lon=slice(None, None, -1)) if lon[0] > lon[-1] else cube
 
 
-def _without_seam(cube: xr.DataArray, values: str) -> xr.DataArray:
-    """Join the first and last columns of a grid-registered raster, which are one cell."""
+def without_seam(cube: xr.DataArray, values: str | None, *, at_once: bool) -> xr.DataArray:
+    """Join the first and last columns of a grid-registered raster, which are one cell.
+
+    ``at_once`` reads amounts' two columns now, since no one hears a warning in another process.
+    """
+    lon = cube["lon"].values
+    if not (lon.size > 2 and abs(lon[-1] - lon[0] - 360) < 1e-4):
+        return cube
+    cube, values = lazy(cube), resolve_values(cube, values)
     data = cube.data if cube.dtype.kind == "f" else cube.data.astype(float)
     first, last = (data[..., [i]].rechunk({cube.ndim - 2: -1}) for i in (0, -1))
     seam = da.map_blocks(_join_seam, first, last, values, meta=data._meta)
+    if at_once and values == "per_cell":
+        seam = da.from_array(seam.compute(scheduler="synchronous"), seam.chunks, name=False)
     joined = da.concatenate([seam, data[..., 1:-1]], axis=-1).rechunk({cube.ndim - 1: -1})
     return cube.isel(lon=slice(None, -1)).copy(data=joined.rechunk({-2: data.chunks[-2]}))
 

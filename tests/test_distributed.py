@@ -135,7 +135,7 @@ def client(cluster):
 @pytest.mark.parametrize("write", [zarr_store, cogs])
 def test_the_workers_read_the_maps(client, tmp_path, monkeypatch, write):
     density = sg.read_density(write(tmp_path / "maps"), values="per_cell")
-    monkeypatch.setattr("sefra_geo.read.raster.reading", None)  # so this process cannot
+    monkeypatch.setattr("sefra_geo.read.stored.reading", None)  # so this process cannot
     np.testing.assert_allclose(sg.overlap(density, effort()), by_hand(), rtol=1e-9)
 
 
@@ -178,7 +178,7 @@ def test_a_run_on_the_cluster_gives_the_serial_results(cluster, tmp_path, monkey
     path.write_text(path.read_text() + '[regions]\nccsbt = "ccsbt"\n')
     for out, flags in (("serial", []), ("shared", ["--scheduler", cluster.scheduler_address])):
         if flags:
-            monkeypatch.setattr("sefra_geo.read.raster._open_to_read", None)  # left to the workers
+            monkeypatch.setattr("sefra_geo.read.bands._open_to_read", None)  # left to the workers
         result = sefra("run", path, "--out", tmp_path / out, "--no-report", *flags)
         assert result.exit_code == 0, (result.output, result.exception)
     monkeypatch.undo()

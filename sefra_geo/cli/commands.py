@@ -15,6 +15,7 @@ from .._version import __version__
 from ..shipped import shipped
 from .compare import compare
 from .effort import effort
+from .guard import guarded
 from .population import population
 from .recapture import recapture
 from .terminal import progress, reporting, say, show_risk
@@ -38,7 +39,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow ours
     gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a second
     try:
-        app(prog_name="sefra")
+        with guarded():
+            app(prog_name="sefra")
     finally:
         gc.freeze()  # nor need Python look for garbage on its way out
 
@@ -120,6 +122,10 @@ def zonal(
     ] = None,
     layer: Annotated[str | None, typer.Option(help="The layer of polygons, among several.")] = None,
     crs: Annotated[str | None, typer.Option(help="The polygons' CRS, such as EPSG:3031.")] = None,
+    raster_crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The raster's CRS, where it states none.")
+    ] = None,
+    variable: Annotated[str | None, typer.Option(help="The NetCDF or Zarr variable.")] = None,
     values: Annotated[
         str, typer.Option(metavar="per_cell|per_km2", help="What the raster holds.")
     ] = "per_cell",
@@ -132,7 +138,16 @@ def zonal(
 
     with reporting():
         write_zonal(
-            raster, regions, out, values=values, weights=weights, name=name, layer=layer, crs=crs
+            raster,
+            regions,
+            out,
+            values=values,
+            weights=weights,
+            raster_crs=raster_crs,
+            variable=variable,
+            name=name,
+            layer=layer,
+            crs=crs,
         )
     say(f"The sums are in {out}.")
 

@@ -25,11 +25,14 @@ def write_zonal(
     *,
     values: str,
     weights: str,
+    raster_crs: str | None,
+    variable: str | None,
     **reading: str | None,
 ) -> None:
     """Sum each band of a raster by region. ``reading`` is how to read a file of polygons."""
     with tracking() as inputs:
-        cube, regions = read_raster(raster, values=values), _regions(source, reading)
+        cube = read_raster(raster, values=values, crs=raster_crs, variable=variable)
+        regions = _regions(source, reading)
     _check_output(out, ".csv", inputs)
     stated, values = stated_values(cube), choose(values, VALUES, "--values")
     if stated not in (None, values):

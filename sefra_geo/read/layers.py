@@ -52,7 +52,11 @@ def layer_periods(cube: xr.DataArray, dim: str) -> list[Period]:
     """Each layer's period: from its date or label, or else from its place among 1, 4 or 12."""
     labels = cube[dim].values
     if labels.dtype.kind == "M" or hasattr(labels[0], "month"):
-        return _dated(cube[dim].to_index().tolist())
+        moments = cube[dim].to_index().tolist()
+        if not {"first_month", "last_month"} <= set(cube[dim].coords):
+            return _dated(moments)
+        ends = (cube[end].values.tolist() for end in ("first_month", "last_month"))
+        return [Period(moment.year, *own) for moment, *own in zip(moments, *ends, strict=True)]
     texts = [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
     if periods := _with_years(texts):
         return periods

@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import itertools
-import platform
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dask
-import dask.array as da
 import numpy as np
 import pyproj
-import rasterio
 import xarray as xr
-from rasterio.enums import Interleaving, MaskFlags
-from rasterio.windows import Window
 
 from .. import limits
-from ..cubes import CHUNK_CELLS, layer_chunks, lazy, name_axes, resolve_values, standardise
+from ..cubes import (
+    layer_chunks,
+    lazy,
+    name_axes,
+    oriented,
+    resolve_values,
+    standardise,
+    without_seam,
+)
 from ..messages import InputError, choose, listing, warn
-from .conventions import only_valid, with_dates
+from .bands import open_gdal
+from .conventions import centred, decoded, only_valid, with_positions
 from .files import PathLike, existing
 from .projected import from_projection
+from .stored import Stored, lazily, reading
 
 _ENGINES = {b"CDF": "scipy", b"\x89HDF": "h5netcdf"}
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -73,7 +75,7 @@ def read_raster(
         Which variable of a NetCDF file or Zarr store. Several on the same dimensions are
         otherwise stacked along ``variable``.
     crs : str, optional
-        The file's CRS, where it states none.
+        The file's CRS, where it states none or a wrong one.
     values : {"per_cell", "per_km2"}, optional
         What a projected raster holds, so that its totals survive the move to degrees. By default
         as the file's units say, and otherwise ``per_cell``.
@@ -91,31 +93,26 @@ def read_raster(
             with path.open("rb") as file:
                 start = file.read(4)
             engine = next((e for mark, e in _ENGINES.items() if start.startswith(mark)), None)
-        cube, stated = _open_dataset(path, engine, variable) if engine else _open_gdal(path)
+        cube, stated = _open_dataset(path, engine, variable, crs) if engine else open_gdal(path)
         cells = cube.sizes["lat"] * cube.sizes["lon"]
         limits.refuse_past(cells, limits.GRID_CELLS, "a layer has {} cells", "Coarsen or crop it.")
-        return _to_degrees(lazy(cube), crs or stated, resolve_values(cube, values), path)
+        return _to_degrees(lazy(cube), _crs(crs, stated, path), resolve_values(cube, values), path)
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Name the file in whatever goes wrong."""
+def _crs(given: str | None, stated: str | None, path: Path) -> pyproj.CRS | None:
     try:
-        yield
-    except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
-    except (OSError, ValueError, LookupError, RuntimeError, rasterio.errors.RasterioError) as error:
-        raise InputError(
-            f"{path}: it cannot be read as a raster ({error.__cause__ or error}). If it is damaged "
-            "or cut short, export it again, as GeoTIFF, NetCDF or Zarr."
-        ) from None
-
-
-def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.DataArray:
-    try:
-        crs = crs and pyproj.CRS(crs)
+        crs, own = (pyproj.CRS(text) if text else None for text in (given or stated, stated))
     except pyproj.exceptions.CRSError:
-        raise InputError(f'{crs!r} is no known CRS. Write it as crs = "EPSG:3031".') from None
+        raise InputError(f'{given!r} is no known CRS. Write it as crs = "EPSG:3031".') from None
+    differs = crs and own and not crs.equals(own, ignore_axis_order=True)
+    if crs and own and differs and (own.is_projected or crs.is_projected):
+        warn(f"{path} states its CRS as {own.name}, but was read as {crs.name}, as given.")
+    return crs
+
+
+def _to_degrees(
+    cube: xr.DataArray, crs: pyproj.CRS | None, values: str, path: Path
+) -> xr.DataArray:
     lon, lat = (cube[axis].values for axis in ("lon", "lat"))
     farthest, highest = np.nanmax(np.abs(lon)), np.nanmax(np.abs(lat))
     if not crs or not (crs.is_geographic or crs.is_projected):
@@ -126,7 +123,7 @@ def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.Dat
                 'as in crs = "EPSG:3031".'
             )
         warn(f"{path} states no CRS, so its coordinates were taken as degrees (EPSG:4326).")
-    elif crs.is_projected or crs.is_derived or crs.prime_meridian.longitude:
+    elif crs.is_projected or crs.is_derived or getattr(crs.prime_meridian, "longitude", 0):
         return from_projection(cube, crs, values, str(path))
     elif farthest > 720:
         raise InputError(
@@ -137,39 +134,14 @@ def _to_degrees(cube: xr.DataArray, crs: Any, values: str, path: Path) -> xr.Dat
         raise InputError(
             f"its latitudes reach {highest:g}. Check whether longitude and latitude are swapped."
         )
-    return standardise(cube, values=values)
-
-
-@dataclass(frozen=True)
-class _Stored:
-    """A raster as it was opened, which is read later and perhaps on another machine."""
-
-    path: Path
-    sizes: dict[Path, int]  # of the file, or of a Zarr store's metadata
-
-    @classmethod
-    def of(cls, path: Path, variable: str = "") -> _Stored:
-        path = path.resolve()
-        marks = [path / variable / name for name in ("zarr.json", ".zarray")]
-        return cls(path, {file: file.stat().st_size for file in (path, *marks) if file.is_file()})
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Zarr takes chunks that it cannot find for no-data, so their absence is looked for."""
-        with reading(self.path):
-            if not all(f.is_file() and f.stat().st_size == n for f, n in self.sizes.items()):
-                raise InputError(
-                    f"{platform.node()} cannot see the file that was opened. If it has been moved "
-                    "or changed, read it again. On a cluster, every worker needs it at this path."
-                )
-            yield
+    return standardise(without_seam(oriented(cube), values, at_once=True))
 
 
 @dataclass(frozen=True, eq=False)
 class _Variable:
     """A variable of a NetCDF file or Zarr store as an array."""
 
-    stored: _Stored
+    stored: Stored
     values: xr.Variable
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -180,110 +152,14 @@ class _Variable:
             return self.values[key].values
 
 
-@dataclass(frozen=True)
-class _Bands:
-    """A raster file as an array. Each read opens the file, so any thread or process can do it."""
-
-    stored: _Stored
-    shape: tuple[int, int, int]
-    dtype: np.dtype
-    ndim = 3
-
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        bands, rows, columns = (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True))
-        shape = (*np.shape(bands), *np.shape(rows), *np.shape(columns))
-        if 0 in shape:
-            return np.empty(shape, self.dtype)
-        bands, rows, columns = np.atleast_1d(bands, rows, columns)
-        top, left = rows.min(), columns.min()
-        window = Window(left, top, columns.max() + 1 - left, rows.max() + 1 - top)
-        with self.stored.reading(), _open_to_read(self.stored.path) as file:
-            block = file.read((bands + 1).tolist(), window=window, out_dtype=self.dtype)
-            masks, nodata = file.mask_flag_enums, file.nodatavals
-            scales, offsets = file.scales, file.offsets
-            for layer, band in zip(block, bands.tolist(), strict=True):
-                if MaskFlags.all_valid not in masks[band] and not (
-                    MaskFlags.nodata in masks[band] and np.isnan(nodata[band])
-                ):
-                    layer[file.read_masks(band + 1, window=window) == 0] = np.nan
-                if (scales[band], offsets[band]) != (1, 0):
-                    layer *= scales[band]
-                    layer += offsets[band]
-        steps = (k.step if isinstance(k, slice) else None for k in key[1:])
-        return block[(slice(None), *(slice(None, None, step) for step in steps))].reshape(shape)
-
-
-def _open_to_read(path: Path) -> rasterio.DatasetReader:
-    """Uncompressed GeoTIFFs then bypass GDAL's block cache, which would copy them twice.
-
-    GTIFF_DIRECT_IO does so too, but reads a file that is cut short without complaint.
-    """
-    with rasterio.Env(GTIFF_VIRTUAL_MEM_IO="YES"):
-        return rasterio.open(path)
-
-
-def _open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        file = rasterio.open(path)
-    with file:
-        t = file.transform
-        if (t.is_identity and not file.crs) or t.b or t.d:
-            raise InputError(
-                "it has no georeferencing, or is rotated. Export it north-up with its extent set."
-            )
-        shape = (file.count, file.height, file.width)
-        unscaled = set(file.scales) == {1} and set(file.offsets) == {0}
-        dtype = np.dtype("float32" if unscaled and set(file.dtypes) == {"float32"} else "float64")
-        chunks = layer_chunks(shape)
-        if file.interleaving == Interleaving.pixel:  # one band costs as much to read as all
-            tall = file.block_shapes[0][0]
-            rows = max(1, CHUNK_CELLS // (file.count * file.width * tall)) * tall
-            chunks = (file.count, rows, file.width)
-        data = _lazily(_Bands(_Stored.of(path), shape, dtype), chunks)
-        coords = {
-            "band": _band_labels(file.descriptions),
-            "lat": t.f + t.e * (np.arange(file.height) + 0.5),
-            "lon": t.c + t.a * (np.arange(file.width) + 0.5),
-            "spatial_ref": ((), 0, {"GeoTransform": " ".join(map(str, t.to_gdal()))}),
-        }
-        cube = xr.DataArray(data, coords, ["band", "lat", "lon"])
-        cube.name = None  # or it would be Dask's
-        tags = file.tags()
-        if units := file.units[0] or file.tags(1).get("units") or tags.get("units"):
-            cube.attrs["units"] = units
-        cube.attrs |= {key: tags[key] for key in ("simulated", "n_years") if key in tags}
-        return cube, file.crs.to_wkt() if file.crs else None
-
-
-def _lazily(source: _Bands | _Variable, chunks: tuple[int, ...]) -> da.Array:
-    """Named afresh, or a cluster might answer from what a rewritten file held before."""
-    meta = np.empty((0,) * source.ndim, source.dtype)
-    return da.from_array(source, chunks, name=False, fancy=False, meta=meta)
-
-
-def _band_labels(descriptions: tuple[str | None, ...]) -> list[str] | list[int]:
-    """Descriptions, unless they tell no band from another. Blanks and repeats are numbered."""
-    if not any(descriptions) or len(set(descriptions)) == 1 < len(descriptions):
-        return list(range(1, len(descriptions) + 1))
-    return [
-        str(band)
-        if not text
-        else text
-        if descriptions.count(text) == 1
-        else f"{text} (band {band})"
-        for band, text in enumerate(descriptions, 1)
-    ]
-
-
-def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.DataArray, Any]:
+def _open_dataset(
+    path: Path, engine: str, variable: str | None, given_crs: str | None
+) -> tuple[xr.DataArray, Any]:
     import rioxarray  # noqa: F401  (reads the CF grid mapping)
 
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
-    options |= {"decode_coords": "all", "decode_times": False, "decode_timedelta": False}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multiple fill values")  # all of them are masked
-        dataset = with_dates(xr.open_dataset(path.resolve(), engine=engine, **options))
+    raw = xr.open_dataset(path.resolve(), engine=engine, decode_cf=False, **options)
+    dataset = decoded(raw, netcdf=engine != "zarr")
     names = [
         str(name)
         for name, values in dataset.data_vars.items()
@@ -291,15 +167,25 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
     ]
     if variable is not None:
         names = [choose(variable, names, "the variable")]
+    notes = " ".join(str(dataset[name].attrs.get("ancillary_variables", "")) for name in names)
+    names = [name for name in names if name not in notes.split()]  # errors, flags and counts
     if len({dataset[name].dims for name in names}) != 1:
         raise InputError(f"its gridded variables are: {listing(names)}. Name one with `variable`.")
-    layers = [_chunked(dataset[name], _Stored.of(path, name)) for name in names]
+    if len(units := {dataset[name].attrs.get("units") for name in names} - {None}) > 1:
+        raise InputError(
+            f"its variables ({listing(names)}) are in different units "
+            f"({listing(sorted(map(str, units)))}). Name one with `variable`."
+        )
+    crs = dataset[names[0]].rio.crs
+    projected = given_crs or (crs and (crs.is_projected or pyproj.CRS(crs.to_wkt()).is_derived))
+    variables = [dataset[name] if projected else with_positions(dataset[name]) for name in names]
+    stored = Stored.of(path, [path / n / mark for n in names for mark in ("zarr.json", ".zarray")])
+    layers = [_chunked(layer, stored) for layer in variables]
     cube = layers[0]
     if len(layers) > 1:
         cube = xr.concat(layers, xr.DataArray(names, dims="variable"), coords="minimal")
     cube.attrs |= {k: dataset.attrs[k] for k in ("simulated", "n_years") if k in dataset.attrs}
-    crs = dataset[names[0]].rio.crs
-    in_degrees = any(str(dim).lower().startswith("lat") for dim in dataset[names[0]].dims)
+    in_degrees = any(str(dim).lower().startswith("lat") for dim in variables[0].dims)
     in_degrees |= str(cube.lat.attrs.get("units")).startswith("degree")
     crs = crs.to_wkt() if crs else "EPSG:4326" if in_degrees else None
     mapping = dataset[names[0]].encoding.get("grid_mapping", "spatial_ref")
@@ -311,10 +197,10 @@ def _open_dataset(path: Path, engine: str, variable: str | None) -> tuple[xr.Dat
         else coord.compute()
         for name, coord in cube.coords.items()
     }
-    return cube.assign_coords(coords), crs
+    return centred(cube.assign_coords(coords), dataset), crs
 
 
-def _chunked(layer: xr.DataArray, stored: _Stored) -> xr.DataArray:
+def _chunked(layer: xr.DataArray, stored: Stored) -> xr.DataArray:
     """On (..., lat, lon), in Dask chunks that are whole multiples of the file's own."""
     axes = name_axes(layer)
     steps = dict(layer.encoding.get("preferred_chunks", {}))
@@ -326,5 +212,5 @@ def _chunked(layer: xr.DataArray, stored: _Stored) -> xr.DataArray:
         for dim, size in zip(axes.dims, layer_chunks(axes.shape), strict=True)
     ]
     values = _Variable(stored, axes.variable, axes.shape, axes.dtype, axes.ndim)
-    cube = axes.copy(deep=False, data=_lazily(values, tuple(chunks)))
+    cube = axes.copy(deep=False, data=lazily(values, tuple(chunks)))
     return only_valid(cube if cube.dtype.kind == "f" else cube.astype(float), layer.encoding)
