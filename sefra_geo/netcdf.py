@@ -21,6 +21,16 @@ from xarray.conventions import cf_encoder, encode_dataset_coordinates
 _BARE = "This is a netCDF dimension but not a netCDF variable.{:10}"
 
 
+def by_cf(dataset: xr.Dataset) -> xr.Dataset:
+    """CF 1.8 has no 64-bit integers, and lets no coordinate have a fill value."""
+    dataset = dataset.copy()
+    for name, coord in list(dataset.coords.items()):
+        if coord.dtype == np.int64:
+            dataset.coords[name] = coord.variable.astype(np.int32)
+        dataset[name].encoding["_FillValue"] = None
+    return dataset
+
+
 def netcdf_bytes(root: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None) -> bytes:
     """A variable's ``encoding`` may ask for ``zlib``, with a ``complevel`` and ``chunksizes``."""
     buffer = io.BytesIO()
@@ -34,7 +44,7 @@ def netcdf_bytes(root: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = Non
 def _store(group: h5py.Group, dataset: xr.Dataset, first_id: int) -> int:
     """Gives the number of dimensions, whose ids run on through the whole file."""
     variables, attrs = cf_encoder(*encode_dataset_coordinates(dataset))
-    group.attrs.update(attrs)
+    _describe(group, attrs)
     stored = {name: _variable(group, name, variable) for name, variable in variables.items()}
     ids = {dim: first_id + i for i, dim in enumerate(dataset.sizes)}
     for dim, size in dataset.sizes.items():
@@ -66,5 +76,12 @@ def _variable(group: h5py.Group, name: Hashable, variable: xr.Variable) -> h5py.
         da.store(variable.data, stored, lock=False, scheduler=dask.threaded.get)
     elif variable.size:
         stored[...] = variable.values.astype(object) if is_text else variable.values
-    stored.attrs.update(attrs)
+    _describe(stored, attrs)
     return stored
+
+
+def _describe(item: h5py.HLObject, attrs: Mapping[Any, Any]) -> None:
+    """Plain text goes in as characters, as the NetCDF library has it. Old readers know no other."""
+    for key, value in attrs.items():
+        plain = isinstance(value, str) and value.isascii() and 0 < len(value) < 2**15
+        item.attrs[key] = np.bytes_(value) if plain else value

@@ -2,12 +2,13 @@
 
 import io
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
 import xarray as xr
 
-from sefra_geo.netcdf import netcdf_bytes
+from sefra_geo.netcdf import by_cf, netcdf_bytes
 
 
 @pytest.fixture
@@ -54,3 +55,10 @@ def test_the_netcdf_library_in_gdal_reads_it(dataset, tmp_path):
     (path := tmp_path / "made.nc").write_bytes(netcdf_bytes(dataset))
     with rasterio.open(f"netcdf:{path}:packed") as file:
         assert np.nansum(file.read(), axis=(1, 2)).tolist() == [66, 210]
+
+
+def test_text_is_in_characters_and_coordinates_keep_to_cf(dataset):
+    made = by_cf(dataset.assign_coords(row=[1, 2, 3]))
+    with h5py.File(io.BytesIO(netcdf_bytes(made))) as file:
+        assert file.attrs.get_id("title").dtype == "S9"
+        assert (file["row"].dtype, "_FillValue" in file["x"].attrs) == (np.int32, False)

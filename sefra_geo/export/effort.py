@@ -13,7 +13,7 @@ import xarray as xr
 from .. import limits
 from ..boxes import EDGES
 from ..messages import InputError, listing, note
-from ..netcdf import netcdf_bytes
+from ..netcdf import by_cf, netcdf_bytes
 from ..periods import ranges
 from ..read.records import NO_YEAR
 from .folder import _explained, write_file
@@ -60,7 +60,7 @@ def write_cube(cube: xr.DataArray, path: Path) -> list[Path]:
         packed = {cube.name: cube.encoding | {"zlib": True, "complevel": 1}}
         for name, options in packed.items():
             dataset[name].encoding = options
-        write_file(path, netcdf_bytes(dataset))
+        write_file(path, netcdf_bytes(by_cf(dataset)))
     else:
         _write_zarr(dataset, path)
     return [path]

@@ -15,7 +15,7 @@ from .._version import __version__
 from ..boxes import Boxes
 from ..grid import Grid
 from ..model.summary import STATISTICS
-from ..netcdf import netcdf_bytes
+from ..netcdf import by_cf, netcdf_bytes
 from ..results.core import Results
 from .formats import FORMAT, File, file_names, geopackage_bytes, geotiff_bytes
 from .styles import qgis_style
@@ -73,7 +73,7 @@ def _cf_netcdf(maps: dict[str, xr.DataArray], grid: Grid) -> bytes:
     )
     dataset.coords["month"] = (
         "month",
-        dataset.month.values.astype("int32"),
+        dataset.month.values,
         {"long_name": "month of the year", "units": "1"},
     )
     for axis, edges in (("lon", grid.lon_edges), ("lat", grid.lat_edges)):
@@ -84,16 +84,17 @@ def _cf_netcdf(maps: dict[str, xr.DataArray], grid: Grid) -> bytes:
         "Conventions": "CF-1.8",
         "title": "Annual seabird deaths in fisheries" + " (simulated)" * bool(simulated),
         "source": f"sefra-geo {__version__}",
-        "sefra_format": FORMAT,
+        "history": f"Written by sefra-geo {__version__}",
+        "sefra_format": np.int32(FORMAT),
         **simulated,
     }
     encoding: dict = {
         name: {"zlib": True, "complevel": 1, "grid_mapping": "spatial_ref"} for name in maps
     }
-    encoding |= {name: {"_FillValue": None} for name in ("lon", "lat", "lon_bounds", "lat_bounds")}
+    encoding |= {name: {"_FillValue": None} for name in ("lon_bounds", "lat_bounds")}
     for name, options in encoding.items():
         dataset[name].encoding = options
-    return netcdf_bytes(dataset)
+    return netcdf_bytes(by_cf(dataset))
 
 
 def cwp_codes(cells: Boxes) -> list[str]:
