@@ -345,3 +345,21 @@ def test_codes_that_a_spreadsheet_took_for_numbers(read):
     assert read(CCAMLR + "1,GBR,LLS,483.0,2019,2019,5,,,900\n")["area"].tolist() == ["483"]
     with pytest.raises(InputError, match="whole number"):
         read(CCAMLR + "1,GBR,LLS,483,2019,2019,5,,,1.027\n")
+
+
+def test_an_atlas_with_short_headings_and_periods_that_exclude_their_end(read):
+    heading = "flag,gear,time_start,time_end,geographic_identifier,unit,value\n"
+    records = read(heading + "JPN,09.32,2018-12-01,2019-01-01,6330160,HOOKS,300\n")
+    assert rows(records, ["flag", "gear", *MONTHS, "effort"]) == [["JPN", "SLL", 2018, 12, 12, 300]]
+
+
+def test_an_iccat_summary_by_trimester(read):
+    records = read("YearC,Trimester,QuadID,Lat,Lon,Hooks\n2019,2,3,30,10,500\n")
+    assert rows(records, [*MONTHS, "effort"]) == [[2019, 4, 6, 500]]
+
+
+def test_doubtful_rows_are_kept_and_pointed_out(read):
+    assert read(CCSBT + "1986,1,TW,9,-35,20,53000000\n")["effort"].sum() == 53e6
+    assert "implausible (years 1986)" in read.said.notes[0]
+    assert rows(read(CCAMLR + "1,SUN,LLS,483,,1975,,,,900\n"), MONTHS) == [[1975, 1, 12]]
+    assert "July to June" in read.said.notes[0]

@@ -28,6 +28,7 @@ _UNITS = {  # the RFMOs' codes, without punctuation
     "fdays": "fishing days",
     "datsea": "days",
     "fishhour": "hours",
+    "fhours": "hours",
     "hourssea": "hours at sea",
     "md": "man days",
 }

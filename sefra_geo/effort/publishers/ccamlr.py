@@ -38,6 +38,11 @@ def _read(table: Table, _: EffortFile) -> pd.DataFrame:
                 f"{table.name}: {lacking:,} of the {rows.sum():,} {method} rows give no {unit}, "
                 f"so the total in {unit} lacks their fishing."
             )
+    if "month" in table and (undated := table.missing("month").sum()):
+        note(
+            f"{table.name}: {undated:,} rows have no month, and were spread over their calendar "
+            "year. CCAMLR says that some of these early years run from July to June."
+        )
     return finish(
         table,
         [(effort, unit) for unit, effort in measures.items()],

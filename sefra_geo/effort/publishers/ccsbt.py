@@ -4,22 +4,32 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ...messages import listing, note
 from ...read.records import read_when
 from ...read.table import Table
 from ..records import EffortFile
 from .base import Format, finish, lattice_cells, recode
 from .flags import iso_flag
 
+_MOST_HOOKS = 10_000_000  # over a hundred vessels, each setting 3,000 hooks every day
+
 
 def _read(table: Table, _: EffortFile) -> pd.DataFrame:
+    hooks, when = table.number("hooks", optional=True, least=0), read_when(table)
+    if (suspect := hooks > _MOST_HOOKS).any():
+        note(
+            f"{table.name}: {suspect.sum():,} rows have over {_MOST_HOOKS:,} hooks in one cell and "
+            f"month, which is implausible (years {listing(sorted(set(when['year'][suspect])))}). "
+            "They were kept; leave those years out if you can."
+        )
     return finish(
         table,
-        [(table.number("hooks", optional=True, least=0), "hooks")],
+        [(hooks, "hooks")],
         lattice_cells(table, 5, "northwest"),
         source="CCSBT",
         gear="SLL",
         flag=recode(table, "flag", iso_flag),
-        when=read_when(table),
+        when=when,
     )
 
 

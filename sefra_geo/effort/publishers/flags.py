@@ -8,7 +8,7 @@ import re
 import pycountry
 
 _NONE = ("", "UNK", "UNCL", "UNKNOWN", "NULL", "N/A", "NAN")
-_OTHERS = {"UK": "GBR", "TAI": "TWN", "USR": "SUN", "GBRT": "IOT", "FRAT": "ATF"}
+_OTHERS = {"UK": "GBR", "TAI": "TWN", "USR": "SUN", "SU": "SUN", "GBRT": "IOT", "FRAT": "ATF"}
 
 
 @functools.cache

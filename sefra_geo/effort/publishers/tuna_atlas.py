@@ -31,6 +31,11 @@ def _read(table: Table, _: EffortFile) -> pd.DataFrame:
         table.keep(~other)
     start, end = table.dates("time_start"), table.dates("time_end")
     table.refuse(end < start, "time_end", "which is before time_start. Correct it.")
+    if (end > start).all() and (end == end.astype("datetime64[M]")).all():
+        note(
+            f"{table.name}: each period ends on the first of a month, which was not counted in it."
+        )
+        end = end - np.timedelta64(1, "D")
     return finish(
         table,
         [(table.number("value", optional=True, least=0), recode(table, "unit", unit_name))],
@@ -47,9 +52,11 @@ FORMAT = Format(
     {
         "grid": ("geographic identifier",),
         "value": ("measurement value",),
-        "unit": ("measurement unit",),
+        "unit": ("measurement unit", "effort unit"),
         **dict.fromkeys(("time_start", "time_end", "measurement"), ()),
-        **dict.fromkeys(("source_authority", "gear_type", "fishing_fleet"), ()),
+        "source_authority": (),
+        "gear_type": ("gear",),
+        "fishing_fleet": ("flag",),
     },
     ("grid", "value", "unit", "time_start", "time_end"),
     _read,
