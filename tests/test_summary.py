@@ -17,3 +17,7 @@ def test_statistics_are_numpys(count, seed, signed):
     expected = [draws.mean(axis=-1), *np.quantile(draws, [0.5, 0.025, 0.975], axis=-1)]
     np.testing.assert_allclose(statistics(draws), np.stack(expected, -1), rtol=1e-11, atol=1e-14)
     np.testing.assert_array_equal(draws, kept)
+
+
+def test_the_interval_has_equal_tails_of_two_and_a_half_percent():
+    np.testing.assert_allclose(statistics(np.arange(1001.0)[None]), [[500, 500, 25, 975]])
