@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import population
 from ..export.folder import check_replaceable, check_writable, recover, write_folder
-from ..export.formats import File, csv_bytes
+from ..export.formats import FORMAT, File, csv_bytes
 from ..messages import Messages, Problems
 from ..population import PopulationFit, Study
 from ..population.evidence import world
@@ -35,7 +35,7 @@ def run_population(
     study, options, inputs = loaded.study, dict(loaded.settings.model), hashes(opened, path.parent)
     makers = _tables(study)
     names = [*makers, *["projections"] * bool(loaded.projections)]
-    check_replaceable(out, [f"{name}.csv" for name in names], opened)
+    check_replaceable(out, [f"{name}.csv" for name in names], opened, FORMAT)
     for name, arguments in loaded.projections.items():  # so that a slip in one costs no fit
         with problems.gather(f"{path}, [projections.{name}]: "):
             future(study, world(study), **arguments)

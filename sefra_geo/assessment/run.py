@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..export.folder import check_replaceable, check_writable, recover, write_folder
-from ..export.formats import File, csv_bytes, file_names
+from ..export.formats import FORMAT, File, csv_bytes, file_names
 from ..export.run import prepare_places, result_files
 from ..fitting import Fit, carry_out
 from ..messages import Messages, note, recording, warn
@@ -54,7 +54,7 @@ def run_recorded(
     recover(out)
     with tracking() as opened:
         inputs = load(path)
-    check_replaceable(out, _foreseen(inputs), opened)
+    check_replaceable(out, _foreseen(inputs), opened, FORMAT)
     digests = hashes(opened, path.parent)
     stages.begin("fit")
     phi = inputs.settings.model.phi

@@ -11,6 +11,7 @@ import contextlib
 import hashlib
 import itertools
 import json
+import math
 import os
 import re
 import shutil
@@ -101,9 +102,17 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{nearest}: permission to write there is denied. Choose another folder.")
 
 
-def check_replaceable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
-    """Refuse to write files of these names over an input, or over another kind of results."""
+def check_replaceable(
+    folder: Path, names: Iterable[str], inputs: Iterable[Path], own_format: float
+) -> None:
+    """Refuse to write files of these names over an input, or over newer or other results."""
     names, earlier = [*names, RECORD], earlier_outputs(folder) or {}
+    stated = json.loads((folder / RECORD).read_bytes()).get("format") if earlier else None
+    if isinstance(stated, int) and stated > own_format:
+        raise InputError(
+            f"{folder}: its results are in format {stated}, and this version writes {own_format}. "
+            "Upgrade sefra-geo, or choose another output folder."
+        )
     for mark, kind in _KINDS.items():
         if mark in earlier and mark not in names and (folder / mark).exists():
             raise InputError(
@@ -153,7 +162,7 @@ def write_folder(
         _settle(folder)
         with tidied_by(partial(_settle, folder)):
             hashes = _write_all(work / "new", files)
-            check_replaceable(folder, hashes, inputs)
+            check_replaceable(folder, hashes, inputs, record().get("format", math.inf))
             moves = _plan(folder, list(hashes), {path.resolve() for path in inputs})
             text = json.dumps(record() | {"outputs": hashes}, indent=2, ensure_ascii=False)
             _write(work / "new" / RECORD, text.encode(errors="backslashreplace") + b"\n")
