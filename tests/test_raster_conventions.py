@@ -169,6 +169,13 @@ def test_only_variables_of_one_kind_are_stacked(tmp_path):
         sg.read_raster(netcdf(tmp_path / "b.nc", np.eye(2), attrs={"units": "km-2"}, cv=error))
 
 
+def test_names_in_an_auxiliary_coordinate_and_any_order_of_dimensions(tmp_path):
+    coords = PLACE | {"taxon_name": ("taxon", np.array([b"DIW ", b"PRO "]))}
+    values = np.arange(8.0).reshape(2, 2, 2)
+    cube = sg.read_raster(netcdf(tmp_path / "a.nc", values, coords, dims=("lon", "taxon", "lat")))
+    assert_array_equal(cube.sel(taxon="PRO"), [[2, 6], [3, 7]])
+
+
 def periods(path, key, starts, months, years=0):
     """Steps of some months each, which a climatology repeats over further years."""
     edges = 30.0 * np.c_[starts, np.add(starts, months + 12 * years)]

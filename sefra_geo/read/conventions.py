@@ -73,6 +73,16 @@ def with_positions(layer: xr.DataArray) -> xr.DataArray:
     return layer
 
 
+def labelled(cube: xr.DataArray) -> xr.DataArray:
+    """CF keeps a dimension's names in an auxiliary coordinate, such as ``species_name``."""
+    for dim in (dim for dim in cube.dims if dim not in cube.coords):
+        texts = [n for n, c in cube.coords.items() if c.dims == (dim,) and c.dtype.kind in "OSU"]
+        texts = [name for name in texts if name == f"{dim}_name"] or texts
+        if len(texts) == 1:
+            cube = cube.assign_coords({dim: np.char.strip(cube[texts[0]].values.astype(str))})
+    return cube
+
+
 def centred(cube: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     """Coordinates in the middle of their bounds. CF lets them lie anywhere within, even on one."""
     for axis in ("lon", "lat"):

@@ -26,7 +26,7 @@ from ..cubes import (
 )
 from ..messages import InputError, choose, listing, warn
 from .bands import open_gdal
-from .conventions import centred, decoded, only_valid, with_positions
+from .conventions import centred, decoded, labelled, only_valid, with_positions
 from .files import PathLike, existing
 from .projected import from_projection
 from .stored import Stored, lazily, reading
@@ -197,7 +197,7 @@ def _open_dataset(
         else coord.compute()
         for name, coord in cube.coords.items()
     }
-    return centred(cube.assign_coords(coords), dataset), crs
+    return centred(labelled(cube.assign_coords(coords)), dataset), crs
 
 
 def _chunked(layer: xr.DataArray, stored: Stored) -> xr.DataArray:
