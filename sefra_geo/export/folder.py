@@ -110,7 +110,7 @@ def check_replaceable(
     stated = json.loads((folder / RECORD).read_bytes()).get("format") if earlier else None
     if isinstance(stated, int) and stated > own_format:
         raise InputError(
-            f"{folder}: its results are in format {stated}, and this version writes {own_format}. "
+            f"{folder}: it is in format {stated}, and this version reads up to {own_format}. "
             "Upgrade sefra-geo, or choose another output folder."
         )
     for mark, kind in _KINDS.items():
