@@ -9,9 +9,12 @@ import sys
 import zipfile
 
 import geopandas as gpd
+import numpy as np
 import openpyxl
 import pytest
+import rasterio
 import shapely
+import xarray as xr
 from making import edit, sefra, small_assessment, text
 from test_folder import OLD, contents, posix, write, write_in_child
 
@@ -206,3 +209,24 @@ def test_too_many_draws_are_refused(tmp_path, monkeypatch, model, said):
     assessment = small_assessment(tmp_path)
     text(assessment, f"{assessment.read_text()}[model]\n{model}\n")
     assert said in sefra("run", assessment, "--out", tmp_path / "out").output
+
+
+@pytest.mark.parametrize("lost", [1, 4])
+def test_a_blosc_chunk_without_its_last_bytes_is_refused(tmp_path, lost):
+    cells = {"lat": np.arange(-30.5, -60, -1), "lon": np.arange(0.5, 40)}
+    birds = xr.DataArray(np.random.default_rng(0).random((30, 40)), cells, list(cells), "birds")
+    birds.to_zarr(store := tmp_path / "birds.zarr", zarr_format=2, consolidated=False)
+    assert sg.read_raster(store).sum() == pytest.approx(birds.sum().item())
+    chunk = store / "birds/0.0"
+    chunk.write_bytes(chunk.read_bytes()[:-lost])
+    with pytest.raises(sg.InputError, match=r"birds/0\.0 is cut short"):
+        sg.read_raster(store)
+
+
+def test_a_tiny_geotiff_that_declares_a_huge_side_is_refused(tmp_path):
+    place = {"crs": 4326, "transform": rasterio.Affine(1e-6, 0, 0, 0, -1, 0), "sparse_ok": True}
+    rasterio.open(
+        tmp_path / "wide.tif", "w", "GTiff", 10**7 + 1, 2, 1, dtype="uint8", **place
+    ).close()
+    with pytest.raises(sg.InputError, match="10,000,001 cells across"):
+        sg.read_raster(tmp_path / "wide.tif")

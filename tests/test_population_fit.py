@@ -174,6 +174,11 @@ def test_a_catch_larger_than_the_population_is_refused():
         fit().project(3, scale={"trawl": [1, 1, 1000]})
 
 
+def test_too_many_draws_of_too_many_years_are_refused_before_any_is_made(study):
+    with pytest.raises(InputError, match="years is 12,000,000, over the limit"):
+        sg.population.fit(study, draws=50_000)
+
+
 def test_a_colony_that_is_all_but_wiped_out_has_no_nan():
     course = fit(records=effort(trawl=1.9)).trajectory().filter(like="_mean")
     assert course[:-4].notna().all(axis=None)

@@ -28,11 +28,11 @@ def compare(
     from .. import checks
     from ..export.folder import write_file
     from ..export.formats import csv_bytes
-    from .spatial import _check_output
+    from .outputs import check_output
 
     with reporting():
         if out:
-            _check_output(out, ".csv", [folder for folder in folders if folder.exists()])
+            check_output(out, ".csv", [folder for folder in folders if folder.exists()])
         found = checks.compare(folders, refit=refit)
         _show(found)
         if out:

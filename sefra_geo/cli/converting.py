@@ -24,7 +24,7 @@ from ..grid import Grid
 from ..messages import InputError, Problems, listing, note, warn
 from ..read.files import as_list, tracking
 from ..units import plain_unit
-from .spatial import _check_output
+from .outputs import check_output
 
 
 def convert(
@@ -53,7 +53,7 @@ def convert(
             parts = [_in_unit(part, file.unit) for part in parts]
         if areas:
             parts = [(spread_over_areas if as_cube else bound_areas)(part, areas) for part in parts]
-    _check_output(out, out.suffix.lower(), inputs)
+    check_output(out, out.suffix.lower(), inputs)
     if not as_cube:
         records = merge_sources(parts, merge) if merge else _side_by_side(parts)
         write_file(out, csv_bytes(tidy_table(records)))

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._version import __version__
-from ..messages import InputError, Messages
+from ..messages import Messages
+from .outputs import check_output
 from .terminal import reporting, say, show_table
 
 if TYPE_CHECKING:
@@ -50,8 +51,7 @@ def recapture(
     with reporting() as messages:
         if out:
             check_writable(out.parent)
-            if out.resolve() == file.resolve():
-                raise InputError(f"{out}: this is the input. Choose another name for the output.")
+            check_output(out, ".json", [file] if file.exists() else [])
         fitted = fit(
             file,
             unknown=unknown,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +15,7 @@ from ..read.raster import read_raster
 from ..regions import Regions
 from ..regions.builtin import SETS
 from ..regions.zonal import zonal
+from .outputs import check_output
 
 
 def write_zonal(
@@ -33,7 +33,7 @@ def write_zonal(
     with tracking() as inputs:
         cube = read_raster(raster, values=values, crs=raster_crs, variable=variable)
         regions = _regions(source, reading)
-    _check_output(out, ".csv", inputs)
+    check_output(out, ".csv", inputs)
     stated, values = stated_values(cube), choose(values, VALUES, "--values")
     if stated not in (None, values):
         warn(
@@ -50,7 +50,7 @@ def write_zonal(
 
 def write_set(name: str, out: Path) -> None:
     name = choose(name, SETS, "the built-in set")
-    _check_output(out, ".gpkg")
+    check_output(out, ".gpkg")
     write_file(out, geopackage_bytes(_built_in(name).to_geodataframe(), name))
 
 
@@ -69,14 +69,3 @@ def _built_in(name: str) -> Regions:
     if regions._caveat:
         note(regions._caveat)
     return regions
-
-
-def _check_output(out: Path, suffix: str, inputs: Iterable[Path] = ()) -> None:
-    if out.exists() and any(
-        out.samefile(path) or path.resolve() in out.resolve().parents for path in inputs
-    ):
-        raise InputError(f"{out}: this input would be overwritten. Choose another output file.")
-    if out.suffix.lower() != suffix:
-        raise InputError(
-            f"{out}: the output is a {suffix} file. Give a name that ends in {suffix}."
-        )

@@ -13,6 +13,7 @@ import xarray as xr
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.windows import Window
 
+from .. import limits
 from ..cubes import CHUNK_CELLS, layer_chunks
 from ..messages import InputError, note
 from .stored import Stored, lazily
@@ -78,6 +79,14 @@ def open_gdal(path: Path) -> tuple[xr.DataArray, Any]:
             )
         if any(kind.startswith("complex") for kind in file.dtypes):
             raise InputError("it holds complex numbers. Export the part that you mean.")
+        remedy = "Coarsen or crop it."
+        limits.refuse_past(max(file.shape), limits.GRID_SIDE, "it is {} cells across", remedy)
+        limits.refuse_past(
+            file.count * file.height * file.width,
+            limits.RASTER_CELLS,
+            "its bands have {} cells",
+            remedy,
+        )
         alpha = _alpha_band(file)
         count = file.count - bool(alpha)
         shape = (count, file.height, file.width)

@@ -29,7 +29,7 @@ from .bands import open_gdal
 from .conventions import centred, decoded, labelled, only_valid, with_positions
 from .files import PathLike, existing
 from .projected import from_projection
-from .stored import Stored, lazily, reading
+from .stored import ZARR_MARKS, Stored, lazily, reading, refuse_cut_chunks
 
 _ENGINES = {b"CDF": "scipy", b"\x89HDF": "h5netcdf"}
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -158,6 +158,8 @@ def _open_dataset(
     import rioxarray  # noqa: F401  (reads the CF grid mapping)
 
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
+    for array in path.iterdir() if engine == "zarr" else ():
+        refuse_cut_chunks(array)
     raw = xr.open_dataset(path.resolve(), engine=engine, decode_cf=False, **options)
     dataset = decoded(raw, netcdf=engine != "zarr")
     names = [
@@ -179,7 +181,7 @@ def _open_dataset(
     crs = dataset[names[0]].rio.crs
     projected = given_crs or (crs and (crs.is_projected or pyproj.CRS(crs.to_wkt()).is_derived))
     variables = [dataset[name] if projected else with_positions(dataset[name]) for name in names]
-    stored = Stored.of(path, [path / n / mark for n in names for mark in ("zarr.json", ".zarray")])
+    stored = Stored.of(path, [path / n / mark for n in names for mark in ZARR_MARKS])
     layers = [_chunked(layer, stored) for layer in variables]
     cube = layers[0]
     if len(layers) > 1:

@@ -15,6 +15,8 @@ import rasterio
 
 from ..messages import InputError
 
+ZARR_MARKS = ("zarr.json", ".zarray")  # the file that describes an array
+
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
@@ -63,6 +65,24 @@ class Stored:
 def _state(file: Path) -> tuple[int, int]:
     status = file.stat()
     return status.st_size, status.st_mtime_ns
+
+
+def refuse_cut_chunks(array: Path) -> None:
+    """Blosc unpacks a Zarr chunk that lacks its last few bytes into wrong numbers, silently."""
+    described = b"".join(
+        path.read_bytes() for name in ZARR_MARKS if (path := array / name).exists()
+    )
+    if b'"blosc"' not in described or b"sharding" in described:
+        return
+    for chunk in array.rglob("[0-9c]*"):
+        if chunk.is_file():
+            with chunk.open("rb") as file:
+                whole = int.from_bytes(file.read(16)[12:], "little")
+            if chunk.stat().st_size < whole:
+                raise InputError(
+                    f"the chunk {chunk.relative_to(array.parent).as_posix()} is cut short. "
+                    "Copy or export the store again."
+                )
 
 
 def lazily(source: Any, chunks: tuple[int, ...]) -> da.Array:
