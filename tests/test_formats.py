@@ -1,0 +1,143 @@
+"""The files of every released format still open and mean the same. Newer ones are refused."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from making import area, edit, sefra, table
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sefra_geo as sg
+
+KEPT = Path(__file__).parent / "formats/1"
+SPECIES = ["DIW", "DIP"]
+CELL = area(0, -45, 5, -40)
+each_fit = pytest.mark.parametrize("name", ["results/posterior.nc", "fit_with_options.nc"])
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(KEPT, tmp_path / "1")
+
+
+def stored(name, group):
+    """A group's numbers, by plain HDF5."""
+    with h5py.File(KEPT / name) as file:
+        return {key: data[()] for key, data in file[group].items() if data.dtype.kind in "fiub"}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def says_upgrade(said):
+    return all(words in " ".join(said.split()) for words in (" 99,", "reads up to", "Upgrade"))
+
+
+@each_fit
+def test_a_saved_fit_has_its_draws_and_its_label(name):
+    fit = sg.Fit.load(KEPT / name)
+    draws = {key: values for key, values in stored(name, "posterior").items() if values.ndim > 1}
+    assert {"catchability", "psi", "adults"} <= set(draws)
+    for key, values in draws.items():
+        assert_array_equal(fit.posterior[key], values)
+    assert fit.diagnostics["divergences"] == stored(name, "sample_stats")["diverging"].sum()
+    assert set(fit.prior_shift()["data"]) == {"simulated"}
+    observed = fit.observed_captures()["observed"]
+    assert sorted(observed) == sorted(stored(name, "observed_data")["captures"].sum(axis=0))
+
+
+@each_fit
+def test_a_saved_fit_predicts_by_arithmetic_on_its_arrays(name):
+    draws, constants = stored(name, "posterior"), stored(name, "constant_data")
+    q = (draws["catchability"] * draws.get("species_effect", 1))[:, :, 0]  # a group has one species
+    psi = draws["psi"][:, :, 0]
+    p_nest, p_present = (constants[f"monthly_{key}"][::12] for key in ("p_nest", "p_present"))
+    captures = q * 0.002 * draws["adults"] * (1 - draws["p_breeding"] * p_nest) * p_present
+    deaths = captures * (psi * (1 - draws["omega"]) + (1 - psi) * draws["k_longline"])
+    pst = 0.4 * draws["r_max"] * draws["adults"] / 2
+
+    january = table(fishery="longline", species=SPECIES, month=1, overlap=0.002)
+    results = sg.Fit.load(KEPT / name).predict_overlap(sg.read_overlap(january))
+    found = results.deaths().set_index("species").loc[SPECIES]
+    assert_allclose(found["captures_mean"], captures.mean(axis=(0, 1)))
+    assert_allclose(found["deaths_upper"], np.quantile(deaths, 0.975, axis=(0, 1)))
+    risk = results.risk().set_index("species").loc[SPECIES]
+    assert_allclose(risk["pst_median"], np.median(pst, axis=(0, 1)))
+
+
+def test_a_results_folder_can_be_compared(copy):
+    again = shutil.copytree(copy / "results", copy / "again")
+    result = sefra("compare", copy / "results", again, "--out", copy / "compared.csv")
+    assert result.exit_code == 0, result.output
+    assert "SIMULATED" in result.output
+    found = pd.read_csv(copy / "compared.csv").set_index(["run", "species"])
+    draws = stored("results/posterior.nc", "posterior")
+    pst = np.median(0.4 * draws["r_max"] * draws["adults"] / 2, axis=(0, 1))
+    assert_allclose(found.loc["results"].loc[SPECIES, "pst_median"], pst)
+    assert_allclose(found["elpd_diff"], 0, atol=1e-9)
+
+
+def test_an_assessment_file_runs_and_replaces_its_old_results(copy):
+    path, out = copy / "assessment/assessment.toml", copy / "results"
+    assert sefra("check", path).exit_code == 0
+    edit(path, "chains = 2\ndraws = 50\n", "")  # the usual sampler is already compiled
+    result = sefra("run", path, "--out", out, "--no-report")
+    assert result.exit_code == 0, result.output
+    assert not list(out.glob("*.kept*"))
+    record = json.loads((out / "run.json").read_bytes())
+    assert [record[key] for key in ("simulated", "seed", "phi", "n_years")] == [True, 3, 0.4, 2]
+    overlap = pd.read_csv(out / "overlap.csv").groupby("species")["total_overlap"].sum()
+    thousand_hooks = np.array([8000, 4000]) / 2
+    shares = np.array([[0.75, 0.25], [0.5, 0.5]])
+    assert_allclose(overlap[SPECIES], shares @ thousand_hooks / CELL)
+
+
+def test_a_population_file_runs(copy):
+    result = sefra("population", copy / "population/population.toml", "--out", copy / "colony")
+    assert result.exit_code == 0, result.output
+    past = pd.read_csv(copy / "colony/trajectory.csv", index_col="year")
+    assert_allclose(past.loc[2000:2003, "breeding_pairs_mean"], 5000)
+    caught_in_a_month = 10 * 100 * 0.5 / CELL
+    survival = [0.95] * 3 + [0.95 * (1 - caught_in_a_month) ** 12] * 3
+    assert_allclose(past["adult_survival_mean"], survival)
+    assert set(past["data"]) == {"simulated"}
+    closed = pd.read_csv(copy / "colony/projections.csv", index_col="year")
+    assert closed.loc[2006:, "deaths_mean"].tolist() == [0, 0, 0]
+
+
+@each_fit
+def test_a_newer_fit_is_refused(copy, name):
+    with h5py.File(copy / name, "r+") as file:
+        file.attrs["sefra_format"] = 99
+        del file["observed_data"]  # a later format may hold anything
+    with pytest.raises(sg.InputError) as refusal:
+        sg.Fit.load(copy / name)
+    assert says_upgrade(str(refusal.value))
+
+
+@pytest.mark.parametrize(("command", "kind"), [("run", "assessment"), ("population", "population")])
+def test_a_newer_settings_file_is_refused(copy, command, kind):
+    path = copy / kind / f"{kind}.toml"
+    edit(path, "format = 1", "format = 99\nunheard_of = true")
+    result = sefra(command, path, "--out", copy / "new")
+    assert result.exit_code == 2
+    assert says_upgrade(result.output)
+    assert "unheard_of" not in result.output
+    assert not (copy / "new").exists()
+
+
+@pytest.mark.parametrize("command", ["compare", "run"])
+def test_newer_results_are_neither_compared_nor_replaced(copy, command):
+    newer = copy / "results"
+    edit(newer / "run.json", '"format": 1', '"format": 99')
+    before = contents(newer)
+    first = {"compare": [KEPT / "results"], "run": [copy / "assessment/assessment.toml", "--out"]}
+    result = sefra(command, *first[command], newer)
+    assert result.exit_code == 2
+    assert says_upgrade(result.output)
+    assert contents(newer) == before
