@@ -267,4 +267,4 @@ def test_a_scheduler_without_workers(tmp_path, monkeypatch):
 
 def test_the_missing_extra_is_named(cluster, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "sefra-geo[distributed]" in refusal(tmp_path, cluster.scheduler_address)
+    assert "dask[distributed]" in refusal(tmp_path, cluster.scheduler_address)

@@ -221,6 +221,18 @@ def test_bad_input_exits_with_its_cause_and_writes_nothing(example, tmp_path, ol
     assert result.exit_code == 2
     assert re.search(message, result.output), result.output
     assert not (tmp_path / "out").exists()
+    assert re.search(message, sefra("check", path).output)
+
+
+def test_each_kind_of_file_is_checked_and_points_to_its_own_command(example, tmp_path):
+    assert "population model can be run" in sefra("check", example / "population.toml").output
+    for command, other, remedy in (
+        ("run", "population", "population"),
+        ("population", "assessment", "run"),
+    ):
+        result = sefra(command, example / f"{other}.toml", "--out", tmp_path)
+        assert result.exit_code == 2
+        assert f"Run it with `sefra {remedy}`" in result.output
 
 
 def test_the_tristan_albatross_fits_as_the_manual_says(reference, tmp_path):

@@ -34,7 +34,7 @@ def _joined(address: str) -> Iterator[None]:
     except ImportError:
         raise InputError(
             "--scheduler needs Dask's distributed scheduler. Install it with: "
-            f"pip install '{_PACKAGE}[distributed]'"
+            "pip install 'dask[distributed]'"
         ) from None
     from distributed.client import ClosedClientError, FutureCancelledError
     from distributed.comm import CommClosedError

@@ -10,7 +10,7 @@ from typing import Annotated, Any, cast
 
 import pandas as pd
 import xarray as xr
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..effort.files import gather
 from ..effort.footprint import Years
@@ -19,7 +19,10 @@ from ..messages import Problems
 from ..model.estimate import DEVICES
 from ..periods import month_number
 from ..population import LifeHistory, Study
+from ..population.evidence import fitted_series, world
 from ..population.exposure import with_multipliers
+from ..population.futures import future
+from ..population.parameters import parameters
 from ..population.tables import read_bycatch, read_covariates, read_series
 from ..read.files import PathLike
 from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
@@ -150,6 +153,13 @@ class PopulationSettings(Section):
     model: FittingSettings = FittingSettings()
     projections: dict[str, ProjectionSettings] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_population_file(cls, keys: Any) -> Any:
+        if "biology" in keys and "life" not in keys:
+            raise ValueError("this is an assessment file. Run it with `sefra run`")
+        return keys
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -228,6 +238,17 @@ def load_population(path: Path) -> Loaded:
         )
     problems.check()
     return Loaded(settings, study, projections)
+
+
+def rehearse(loaded: Loaded, path: Path) -> None:
+    """Find whatever would stop the fit or a projection, so that a slip costs no fit."""
+    study, problems = loaded.study, Problems()
+    with problems.gather(f"{path}: "):
+        parameters(study, fitted_series(study))
+    for name, arguments in loaded.projections.items():
+        with problems.gather(f"{path}, [projections.{name}]: "):
+            future(study, world(study), **arguments)
+    problems.check()
 
 
 def _bycatch(path: str, colonies: ColoniesSettings | None) -> pd.DataFrame:

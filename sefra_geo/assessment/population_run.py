@@ -13,10 +13,8 @@ from ..export.folder import check_replaceable, check_writable, recover, write_fo
 from ..export.formats import FORMAT, File, csv_bytes
 from ..messages import Messages, Problems
 from ..population import PopulationFit, Study
-from ..population.evidence import world
-from ..population.futures import future
 from ..read.files import tracking
-from .population import load_population
+from .population import load_population, rehearse
 from .recording import Stages, hashes, record
 
 STAGES = {"read": "Reading inputs", "fit": "Fitting the model", "write": "Projecting and writing"}
@@ -36,10 +34,7 @@ def run_population(
     makers = _tables(study)
     names = [*makers, *["projections"] * bool(loaded.projections)]
     check_replaceable(out, [f"{name}.csv" for name in names], opened, FORMAT)
-    for name, arguments in loaded.projections.items():  # so that a slip in one costs no fit
-        with problems.gather(f"{path}, [projections.{name}]: "):
-            future(study, world(study), **arguments)
-    problems.check()
+    rehearse(loaded, path)
 
     stages.begin("fit")
     with problems.gather(f"{path}: "):

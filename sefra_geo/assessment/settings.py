@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
@@ -60,6 +60,13 @@ class Settings(Section):
     regions: dict[str, RegionSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
     scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_an_assessment(cls, keys: Any) -> Any:
+        if "life" in keys and "biology" not in keys:
+            raise ValueError("this is a population file. Run it with `sefra population`")
+        return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

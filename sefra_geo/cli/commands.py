@@ -79,14 +79,23 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
-def check(assessment: Toml) -> None:
+def check(
+    file: Annotated[Path, typer.Argument(metavar="TOML", help="An assessment or population file.")],
+) -> None:
     """Read every input and list all problems at once, without fitting."""
     from ..assessment.inputs import load
+    from ..assessment.population import load_population, rehearse
+    from ..read.files import existing
+    from ..read.settings import read_toml
     from .summary import show_inputs
 
     with reporting() as messages:
-        show_inputs(load(assessment))
-    say(f"The assessment can be run. Errors: 0. Warnings: {len(messages.warnings)}.")
+        if is_population := "life" in read_toml(existing(file))[0]:
+            rehearse(load_population(file), file)
+        else:
+            show_inputs(load(file))
+    what = "population model" if is_population else "assessment"
+    say(f"The {what} can be run. Errors: 0. Warnings: {len(messages.warnings)}.")
 
 
 @app.command()

@@ -78,7 +78,7 @@ def _compiled(model: Any, tree: Any, shapes: Any, draws: int, vector: int, devic
         stored = trace(model, data, draws, vector, platform)
         _store(path, *stored)
     sizes, programs = stored
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = jax.device_put(0, device).sharding
 
     def build(program: bytes) -> Any:
         with jax.enable_x64(True):  # the setting belongs to each thread

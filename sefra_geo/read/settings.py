@@ -52,14 +52,14 @@ path_alone = BeforeValidator(lambda value: {"path": value} if isinstance(value, 
 Names = Annotated[list[Annotated[str, BeforeValidator(str)]], one_or_more]
 
 
-def read_settings(path: PathLike, model: type[Settings], newest_format: int) -> Settings:
-    path = existing(path)
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """A file's keys, and its text."""
     limits.refuse_past(
         path.stat().st_size, limits.SETTINGS_BYTES, f"{path} has {{}} bytes", "Give a TOML file."
     )
     text = _tidied(as_utf8(path.read_bytes(), str(path)).decode())
     try:
-        raw = tomllib.loads(text)
+        return tomllib.loads(text), text
     except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         shown = (
@@ -69,6 +69,11 @@ def read_settings(path: PathLike, model: type[Settings], newest_format: int) -> 
             f"{path}: it is not valid TOML: {error}.{shown} Text needs straight quotes round it, "
             "and each key may appear once."
         ) from None
+
+
+def read_settings(path: PathLike, model: type[Settings], newest_format: int) -> Settings:
+    path = existing(path)
+    raw, text = read_toml(path)
     if (stated := str(raw.get("format", ""))).isdecimal() and float(stated) > newest_format:
         raise InputError(
             f"{path}: format is {stated}, and this version reads up to {newest_format}. "

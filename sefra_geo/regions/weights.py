@@ -7,6 +7,7 @@ are of flat degrees, so the cells on an outline are measured again, on the ellip
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,7 +38,7 @@ _SCREEN = 1  # degrees: the cells by which boxes far from any outline are recogn
 # exactextract 0.3 can lose a whole cell where an outline lies within rounding of a cell's side, and
 # crashes on a ring that touches the grid from outside. So its grid is moved off round numbers, by
 # a share of a cell that its single precision cannot tell from none.
-_NUDGE = np.array([np.pi, np.e]) * 1e-9
+_NUDGE = np.array([np.pi, math.e]) * 1e-9
 _AROUND = 1e-7 * np.exp(2j * np.pi * (np.arange(8) + 0.4) / 8)  # degrees, as east + i north
 
 
