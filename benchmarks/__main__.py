@@ -30,7 +30,8 @@ python -m benchmarks fits         # measure one again, and keep the other figure
 python -m benchmarks --page-only  # write this page from the figures in benchmarks/latest.json
 ```
 
-Run them on an idle machine. Each baseline runs beside ours, on the same data."""
+Run them on an idle machine. Each baseline runs beside ours, on the same data. These figures are
+from a shared virtual machine, on which the same work varies by a third or more between runs."""
 
 
 def discover() -> dict[str, str]:

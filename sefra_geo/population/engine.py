@@ -17,6 +17,7 @@ import scipy.special
 
 from ..grid import Floats
 from ..model.compiling import cpu_options, machine_code_cache
+from ..model.diagnostics import MIN_ESS
 from ..model.estimate import Sampling
 from ..model.sampler import Draws, sample
 from ..threads import one_blas_thread
@@ -113,7 +114,7 @@ def explore(
     for acceptance in (0.8, 0.9, 0.97):
         given = data, Whitening.about(centre, covariance)
         drawn = sample(Colony(calendar), given, once_at=acceptance, **vars(sampling))
-        if drawn.sound:
+        if drawn.sound and drawn.min_ess >= min(MIN_ESS, sampling.chains * sampling.draws / 5):
             break
         position = drawn.values["position"].reshape(-1, len(centre))
         centre, spread = position.mean(axis=0), np.atleast_2d(np.cov(position.T))
