@@ -27,6 +27,7 @@ from ..results import naming
 from ..results.places import Places
 from ..scenarios.measures import Measure
 from .effort import Context
+from .regions import read_sets
 from .scenarios import rehearse
 from .settings import FORMAT, ModelSettings, Settings
 
@@ -64,10 +65,7 @@ def load(path: Path) -> Inputs:
     if biology and not problems:  # or else the species are unknown, and none is to be set aside
         used = density if any(section and section.effort for section in sections.values()) else None
         species = attempt(partial(_species, used, overlaps, biology), f"{path}: ") or species
-    regions = {
-        name: attempt(partial(spec.read, f"{path}, [regions] {name}"))
-        for name, spec in settings.regions.items()
-    }
+    regions = read_sets(settings.regions, path, problems)
     context = Context(path, settings.fisheries, regions)
     scenarios = {
         name: attempt(partial(spec.read, context, name, biology)) or []

@@ -10,13 +10,12 @@ from typing import Annotated, Any, cast
 
 import pandas as pd
 import xarray as xr
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from ..effort.files import gather
 from ..effort.footprint import Years
 from ..effort.merging import RULES
 from ..messages import Problems
-from ..model.estimate import DEVICES
 from ..periods import month_number
 from ..population import LifeHistory, Study
 from ..population.evidence import fitted_series, world
@@ -26,9 +25,10 @@ from ..population.parameters import parameters
 from ..population.tables import read_bycatch, read_covariates, read_series
 from ..read.files import PathLike
 from ..read.settings import FilePath, Section, keyword, one_or_more, path_alone, read_settings
+from .common import SamplingSettings, SettingsFile
 from .density import DensitySettings
 from .effort import Context, EffortSettings, FisherySettings, YearRange
-from .regions import RegionSettings
+from .regions import RegionSettings, read_sets
 
 FORMAT = 1
 Efforts = Annotated[list[Annotated[EffortSettings, path_alone]], one_or_more, Field(min_length=1)]
@@ -121,12 +121,9 @@ class ColoniesSettings(Section):
     colony: str
 
 
-class FittingSettings(Section):
+class FittingSettings(SamplingSettings):
     intervals: bool = True
-    seed: int = Field(default=1, ge=0)
-    chains: int = Field(default=4, ge=1)
     draws: int = Field(default=500, ge=10)
-    device: Annotated[str, keyword(*DEVICES)] = "auto"
 
 
 class ProjectionSettings(Section):
@@ -137,9 +134,9 @@ class ProjectionSettings(Section):
     recent: int = Field(default=5, ge=1)
 
 
-class PopulationSettings(Section):
-    format: int = Field(ge=1)
-    simulated: bool = False
+class PopulationSettings(SettingsFile):
+    own_section = "life"
+
     life: LifeSettings
     density: Annotated[DensitySettings, _maps_of("category")]
     categories: dict[str, str] = Field(default_factory=dict)
@@ -152,13 +149,6 @@ class PopulationSettings(Section):
     fixed: Annotated[dict[str, float], BeforeValidator(_undotted)] = Field(default_factory=dict)
     model: FittingSettings = FittingSettings()
     projections: dict[str, ProjectionSettings] = Field(default_factory=dict)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_a_population_file(cls, keys: Any) -> Any:
-        if "biology" in keys and "life" not in keys:
-            raise ValueError("this is an assessment file. Run it with `sefra run`")
-        return keys
 
 
 @dataclass(frozen=True)
@@ -179,10 +169,7 @@ def load_population(path: Path) -> Loaded:
     attempt, fisheries = problems.attempt, settings.fisheries
     life = attempt(settings.life.read, f"{path}, [life]: ")
     density = attempt(partial(settings.density.read, None))
-    regions = {
-        name: attempt(partial(spec.read, f"{path}, [regions] {name}"))
-        for name, spec in settings.regions.items()
-    }
+    regions = read_sets(settings.regions, path, problems)
     context = Context(path, fisheries, regions)
 
     def records(entries: list[EffortSettings]) -> pd.DataFrame:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
@@ -55,6 +57,13 @@ class RegionSettings(Section):
         problems.check()
         assert regions
         return _with_caveat(regions)
+
+
+def read_sets(settings: Mapping[str, RegionSettings], path: Path, problems: Problems) -> Sets:
+    return {
+        name: problems.attempt(partial(spec.read, f"{path}, [regions] {name}"))
+        for name, spec in settings.items()
+    }
 
 
 class Selection(Section):

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from ..model.borrowing import PUBLISHED
-from ..model.estimate import DEVICES
 from ..model.options import POPULATIONS, STRUCTURES, Model
 from ..read.settings import Section, beside_file, keyword, path_alone
 from .biology import BiologySettings
+from .common import SamplingSettings, SettingsFile
 from .cryptic import CrypticSettings
 from .density import DensitySettings
 from .effort import FisherySettings, TotalSettings
@@ -30,12 +30,8 @@ class GridSettings(Section):
     resolution: float = Field(default=5, gt=0, le=90)
 
 
-class ModelSettings(Section):
+class ModelSettings(SamplingSettings):
     phi: float = Field(default=0.5, gt=0, le=1)
-    seed: int = Field(default=1, ge=0)
-    chains: int = Field(default=4, ge=1)
-    draws: int = Field(default=1000, ge=10)
-    device: Annotated[str, keyword(*DEVICES)] = "auto"
     structure: Annotated[str, keyword(*STRUCTURES)] | None = None
     species_effect: bool = False
     overdispersion: bool = False
@@ -47,9 +43,9 @@ class ModelSettings(Section):
         return Model(**self.model_dump(include={field.name for field in fields(Model)}))
 
 
-class Settings(Section):
-    format: int = Field(ge=1)
-    simulated: bool = False
+class Settings(SettingsFile):
+    own_section = "biology"
+
     grid: GridSettings = GridSettings()
     density: Annotated[DensitySettings, path_alone] | None = None
     biology: BiologySettings
@@ -60,13 +56,6 @@ class Settings(Section):
     regions: dict[str, RegionSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
     scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_an_assessment(cls, keys: Any) -> Any:
-        if "life" in keys and "biology" not in keys:
-            raise ValueError("this is a population file. Run it with `sefra population`")
-        return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

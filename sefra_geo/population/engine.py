@@ -131,9 +131,7 @@ def _outcomes(model: Colony, draws: tuple[Any, Birds | None], data: Evidence) ->
     def one(values: Any, start: Birds | None) -> dict[str, Any]:
         course, end = model.course(values, data.world, start)
         met = (data.world.overlap * course.exposed).sum(axis=(3, 4))
-        found = _numbers(course) | {
-            "deaths": model.deadliness(values, data.world)[:, None, None] * met
-        }
+        found = _numbers(course) | {"deaths": data.world.deadliness(values)[:, None, None] * met}
         if start is not None:
             return found
         rates = model.rates(values, course, data)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..messages import listing, warn
 from .exposure import Reports
-from .parameters import Ranges
+from .parameters import SPREADS, Ranges
 from .study import Study
 from .tables import COUNTED, QUANTITIES, SURVIVALS
 
@@ -27,6 +27,14 @@ class World(NamedTuple):
     overlap: Any  # (fishery, year, category, sex, month)
     departures: Any  # (year, covariate)
     returns: Any  # (year, 2, 2), at the start of the next
+
+    def catchability(self, values: Any) -> Any:
+        """(..., fishery), from parameters on the last axis. For NumPy and JAX alike."""
+        return values[..., SPREADS.stop : SPREADS.stop + self.sharing.shape[1]] @ self.sharing.T
+
+    def deadliness(self, values: Any) -> Any:
+        """The share of birds that each fishery kills for each unit of overlap."""
+        return self.catchability(values) * self.multipliers
 
 
 class Evidence(NamedTuple):

@@ -24,6 +24,7 @@ from ..read.records import NO_YEAR
 from ..regions import Regions
 from ..units import THOUSAND_HOOKS
 from .life import LifeHistory
+from .tables import month_span
 
 
 class Reports(NamedTuple):
@@ -73,10 +74,7 @@ class Exposure:
 
     def period(self, bycatch: pd.DataFrame, years: range) -> tuple[Indices, Indices]:
         """The first and the last month of each report, counted from the model's first."""
-        first, last = (
-            (12 * bycatch[f"{end}_year"] + bycatch[f"{end}_month"]).to_numpy(int) - 1
-            for end in ("first", "last")
-        )
+        first, last = (end.to_numpy(int) for end in month_span(bycatch))
         return first - self.start(years[0]), last - self.start(years[0])
 
     def reports(self, effort: Footprint, bycatch: pd.DataFrame, years: range) -> Reports:
@@ -216,8 +214,8 @@ def with_multipliers(
     """Bycatch rates, with the population multipliers that they lack worked out from maps."""
     table, problems = bycatch.copy(), Problems()
     for row in table[table["population_multiplier"].isna()].itertuples():
-        first, last = 12 * row.first_year + row.first_month, 12 * row.last_year + row.last_month
-        months = [(time - 1) % 12 + 1 for time in range(first, last + 1)]
+        first, last = month_span(row)
+        months = [time % 12 + 1 for time in range(first, last + 1)]
         box = [getattr(row, edge) for edge in EDGES]
         with problems.gather(f"{row.place}: "):
             share = multiplier(density, pairs, colony=colony, box=box, months=months)

@@ -211,6 +211,10 @@ class PopulationFit:
         ``pairs_lost`` is how many more pairs there would have been. Causes act together, so their
         losses need not add up.
         """
+        return self._attribution.copy()
+
+    @functools.cached_property
+    def _attribution(self) -> pd.DataFrame:
         world, fisheries, covariates = (
             self._data.world,
             self.study._fisheries,

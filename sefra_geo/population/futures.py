@@ -16,7 +16,6 @@ from ..results.naming import check_units
 from .categories import CATEGORIES, SEXES
 from .evidence import World
 from .life import LifeHistory
-from .parameters import SPREADS
 from .study import Study
 
 
@@ -101,8 +100,7 @@ def check_catch(
     world: World, values: Floats, fisheries: Sequence[str], first_year: int, life: LifeHistory
 ) -> None:
     """Refuse parameters, on (draw, parameter), under which more birds die than there are."""
-    own = values[:, SPREADS.stop : SPREADS.stop + world.sharing.shape[1]]
-    rates = own @ world.sharing.T * world.multipliers
+    rates = world.deadliness(values)
     for rate in rates[rates @ world.overlap.max(axis=(1, 2, 3, 4)) >= 1]:
         caught = np.tensordot(rate, world.overlap, 1)
         if caught.max() >= 1:

@@ -60,20 +60,12 @@ class Colony:
         )
         return values.at[SUCCESS].set(success)
 
-    def catchability(self, values: Any, world: World) -> Any:
-        """(fishery,)."""
-        return world.sharing @ values[SPREADS.stop : SPREADS.stop + world.sharing.shape[1]]
-
-    def deadliness(self, values: Any, world: World) -> Any:
-        """The share of birds that each fishery kills for each unit of overlap."""
-        return self.catchability(values, world) * world.multipliers
-
     def course(self, values: Any, world: World, start: Birds | None = None) -> tuple[Course, Birds]:
         """By default from the unfished equilibrium."""
         steady = self._balance(world, values[SURVIVAL])
         vitals, unfished = equilibrium(steady, values[PAIRS], values[SUCCESS], values[COMPENSATION])
         climate = world.departures @ values[SPREADS.stop + world.sharing.shape[1] :]
-        caught = jnp.tensordot(self.deadliness(values, world), world.overlap, 1)
+        caught = jnp.tensordot(world.deadliness(values), world.overlap, 1)
         return simulate(
             self.calendar, vitals, start or unfished, Forcing(caught, climate, world.returns)
         )
@@ -103,7 +95,7 @@ class Colony:
         if (reports := data.reports) is None:
             return jnp.zeros(0)
         met = (course.exposed[reports.year, :, :, reports.month] * reports.weight).sum(axis=(1, 2))
-        return reports.fishery @ self.catchability(values, data.world) * (reports.in_report @ met)
+        return reports.fishery @ data.world.catchability(values) * (reports.in_report @ met)
 
     def predict(self, values: Any, data: Evidence) -> Prediction:
         course, counted = self.course(values, data.world)[0], len(COUNTED)

@@ -20,7 +20,7 @@ from ..grid import Floats
 from ..messages import InputError, Problems, choose, listing, warn
 from . import tables
 from .categories import maps_of
-from .exposure import Exposure, check_years, report_short_sources
+from .exposure import Exposure, Reports, check_years, report_short_sources
 from .life import LifeHistory
 
 
@@ -205,7 +205,7 @@ class Study:
         return (self._climate - self._baselines).fillna(0.0)
 
     @cached_property
-    def _reported(self) -> tuple[pd.DataFrame, Any] | None:
+    def _reported(self) -> tuple[pd.DataFrame, Reports] | None:
         """The bycatch rates within the model's years, and their ``Reports``."""
         if self.bycatch is None:
             return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,7 @@ def read_bycatch(source: Source) -> pd.DataFrame:
             "place": np.asarray(table.text("place"), str) if "place" in table else table.places(),
         }
     )
-    first, last = (12 * found[f"{end}_year"] + found[f"{end}_month"] for end in ("first", "last"))
+    first, last = month_span(found)
     table.refuse(last < first, "last_year", "so the period ends before it starts. Correct it.")
     table.refuse(
         (found["birds_per_1000"] == 0) & found["sd"].isna(),
@@ -133,6 +134,14 @@ def read_bycatch(source: Source) -> pd.DataFrame:
             table.refuse(found[name] == 0, name, "but it must be above zero. Correct it.")
     table.check()
     return found.astype(dict.fromkeys(_PERIOD, int))
+
+
+def month_span(bycatch: Any) -> tuple[Any, Any]:
+    """The first and last month of some reports, or of one, counted from January of the year 0."""
+    return (
+        12 * bycatch.first_year + bycatch.first_month - 1,
+        12 * bycatch.last_year + bycatch.last_month - 1,
+    )
 
 
 def _months(table: Table, column: str) -> Floats:
